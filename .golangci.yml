@@ -66,6 +66,10 @@ linters:
             - { pkg: github.com/scimbridge/scimbridge/bridge, desc: a connector uses only the SDK }
             - { pkg: github.com/scimbridge/scimbridge/mapping, desc: a connector uses only the SDK }
             - { pkg: github.com/scimbridge/scimbridge/queue, desc: a connector uses only the SDK }
+        simulated:
+          files: ["$all", "!${config-path}/internal/simulator/**", "!${config-path}/cmd/scimbridge/internal/demo/**", "!$test"]
+          deny:
+            - { pkg: github.com/scimbridge/scimbridge/internal/simulator, desc: a simulator is for tests and the demo }
         outsiders:
           files: ["${config-path}/connectors/**", "!${config-path}/connectors/scim/**", "!$test"]
           deny:

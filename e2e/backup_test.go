@@ -14,9 +14,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/scimbridge/scimbridge/connectors/scim/simulator"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
 
 func runOnBackup(t *testing.T, b *bridgetest.Bridge, command, file string) (reply api.Backup) {

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/scimbridge/scimbridge/connectors/scim/simulator"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
 
 func TestG6OneBadUserBlocksOnlyThatUser(t *testing.T) {

@@ -3,9 +3,9 @@ package e2e_test
 import (
 	"testing"
 
-	"github.com/scimbridge/scimbridge/connectors/scim/simulator"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
 
 func TestPlanAndDeliveryAgreeWhereUsersDependOnEachOther(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/scimbridge/scimbridge/connectors/scim/simulator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
 
 // gate holds whoever passes until it is opened.

@@ -12,8 +12,8 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/scimbridge/scimbridge/connectors/scim/simulator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
 
 // model is the IdP's directory, from which the right state of each app follows.

@@ -10,9 +10,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/scimbridge/scimbridge/connectors/scim/simulator"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
 
 // planned lists a plan's changes, sorted, such as "change ada title: a>b".

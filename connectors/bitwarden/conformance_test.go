@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/scimbridge/scimbridge/connectors/bitwarden"
-	sim "github.com/scimbridge/scimbridge/connectors/bitwarden/simulator"
+	sim "github.com/scimbridge/scimbridge/internal/simulator/bitwarden"
 	"github.com/scimbridge/scimbridge/plugins"
 	"github.com/scimbridge/scimbridge/plugins/plugintest"
 )

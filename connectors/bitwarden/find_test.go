@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	sim "github.com/scimbridge/scimbridge/connectors/bitwarden/simulator"
+	sim "github.com/scimbridge/scimbridge/internal/simulator/bitwarden"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 

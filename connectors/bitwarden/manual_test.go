@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	sim "github.com/scimbridge/scimbridge/connectors/bitwarden/simulator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	sim "github.com/scimbridge/scimbridge/internal/simulator/bitwarden"
 )
 
 func TestTheManualsConfigsAreValid(t *testing.T) {

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
-	sim "github.com/scimbridge/scimbridge/connectors/bitwarden/simulator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	sim "github.com/scimbridge/scimbridge/internal/simulator/bitwarden"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 

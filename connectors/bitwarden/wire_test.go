@@ -7,8 +7,8 @@ import (
 	"sync"
 	"testing"
 
-	sim "github.com/scimbridge/scimbridge/connectors/bitwarden/simulator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	sim "github.com/scimbridge/scimbridge/internal/simulator/bitwarden"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 

@@ -8,8 +8,8 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/scimbridge/scimbridge/connectors/creatio/simulator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/creatio"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 

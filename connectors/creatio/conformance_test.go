@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/scimbridge/scimbridge/connectors/creatio"
-	"github.com/scimbridge/scimbridge/connectors/creatio/simulator"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/creatio"
 	"github.com/scimbridge/scimbridge/plugins"
 	"github.com/scimbridge/scimbridge/plugins/plugintest"
 )

@@ -4,8 +4,8 @@ import (
 	"net/http"
 	"testing"
 
-	"github.com/scimbridge/scimbridge/connectors/creatio/simulator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/creatio"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 

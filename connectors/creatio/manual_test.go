@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/scimbridge/scimbridge/connectors/creatio/simulator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/creatio"
 )
 
 // TestTheManualsConfigCostsTheCallsThatItStates runs the page's config, and holds its table of requests true.

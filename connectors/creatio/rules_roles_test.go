@@ -4,9 +4,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/scimbridge/scimbridge/connectors/creatio/simulator"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/creatio"
 )
 
 func TestRoleRules(t *testing.T) {

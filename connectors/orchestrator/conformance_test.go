@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/scimbridge/scimbridge/connectors/orchestrator"
-	"github.com/scimbridge/scimbridge/connectors/orchestrator/simulator"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/orchestrator"
 	"github.com/scimbridge/scimbridge/plugins"
 	"github.com/scimbridge/scimbridge/plugins/plugintest"
 )

@@ -11,8 +11,8 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/scimbridge/scimbridge/connectors/orchestrator"
-	"github.com/scimbridge/scimbridge/connectors/orchestrator/simulator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/orchestrator"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 

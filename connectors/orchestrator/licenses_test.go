@@ -8,7 +8,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/scimbridge/scimbridge/connectors/orchestrator/simulator"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/orchestrator"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 

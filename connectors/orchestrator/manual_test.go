@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/scimbridge/scimbridge/connectors/orchestrator/simulator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/orchestrator"
 )
 
 func manual(t *testing.T) string {

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/scimbridge/scimbridge/connectors/orchestrator/simulator"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/orchestrator"
 )
 
 const (

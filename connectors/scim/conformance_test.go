@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/scimbridge/scimbridge/connectors/scim"
-	"github.com/scimbridge/scimbridge/connectors/scim/simulator"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 	"github.com/scimbridge/scimbridge/plugins"
 	"github.com/scimbridge/scimbridge/plugins/plugintest"
 )

@@ -5,9 +5,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/scimbridge/scimbridge/connectors/scim/simulator"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
 
 // celonisWith leaves out the manual's attributes, for those that are given.

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/scimbridge/scimbridge/connectors/scim/simulator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
 
 func TestRuleR(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"unicode/utf16"
 
-	"github.com/scimbridge/scimbridge/connectors/scim/simulator"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 

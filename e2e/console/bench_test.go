@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	scim "github.com/scimbridge/scimbridge/connectors/scim/simulator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	"github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
 
 // BenchmarkPagesWith100000Users has 1,000 groups that await review. In one

@@ -11,9 +11,9 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	creatio "github.com/scimbridge/scimbridge/connectors/creatio/simulator"
-	scim "github.com/scimbridge/scimbridge/connectors/scim/simulator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	"github.com/scimbridge/scimbridge/internal/simulator/creatio"
+	"github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
 
 func TestMain(m *testing.M) { bridgetest.Main(m) }

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/scimbridge/scimbridge/connectors/scim/simulator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
 
 func TestASourcesSettingsTakeEffect(t *testing.T) {

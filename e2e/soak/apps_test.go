@@ -16,8 +16,8 @@ import (
 
 	_ "modernc.org/sqlite"
 
-	bitwarden "github.com/scimbridge/scimbridge/connectors/bitwarden/simulator"
-	scim "github.com/scimbridge/scimbridge/connectors/scim/simulator"
+	"github.com/scimbridge/scimbridge/internal/simulator/bitwarden"
+	"github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
 
 // bystander is the name of an account and of a group that were made by hand in every app.

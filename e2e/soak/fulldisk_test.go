@@ -14,8 +14,8 @@ import (
 	"syscall"
 	"testing"
 
-	scim "github.com/scimbridge/scimbridge/connectors/scim/simulator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	"github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
 
 const volumeMiB = 192

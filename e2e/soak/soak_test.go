@@ -20,9 +20,9 @@ import (
 	"testing"
 	"time"
 
-	scim "github.com/scimbridge/scimbridge/connectors/scim/simulator"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	"github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
 
 // The defaults are the short run. soak.mk has the full one.

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"time"
 
-	bitwarden "github.com/scimbridge/scimbridge/connectors/bitwarden/simulator"
-	creatio "github.com/scimbridge/scimbridge/connectors/creatio/simulator"
-	orchestrator "github.com/scimbridge/scimbridge/connectors/orchestrator/simulator"
+	"github.com/scimbridge/scimbridge/internal/simulator/bitwarden"
+	"github.com/scimbridge/scimbridge/internal/simulator/creatio"
+	"github.com/scimbridge/scimbridge/internal/simulator/orchestrator"
 )
 
 // The targets, as the config names them.
