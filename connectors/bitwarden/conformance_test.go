@@ -13,8 +13,7 @@ import (
 func TestConformance(t *testing.T) {
 	o := newOrg(t, sim.Options{PageSize: 3})
 	plugintest.Run(t, bitwarden.Plugin(), plugintest.Options{
-		Settings:   o.settings(nil),
-		Attributes: attributes("{email}", "{id}"),
+		Settings: o.settings(nil),
 		Unusable: []plugins.Settings{
 			{"client_secret": plugins.Text("not-the-secret")},
 			{"api_url": plugins.Text(o.wire.URL + "/elsewhere")},

@@ -30,7 +30,7 @@ var guesses = []struct {
 }{
 	{regexp.MustCompile(`(?i)external_?id|user\.id\b`), idMark},
 	{regexp.MustCompile(`(?i)display_?name|given_?name|family_?name|middle_?name|nick_?name|name\.formatted`), textMark},
-	{regexp.MustCompile(`(?i)(split|regex|substr)\w*\(.*(user_?name|mail)`), loginMark},
+	{regexp.MustCompile(`(?i)(split|regex|regex_?replace|substr)\(.*(user_?name|mail)`), loginMark},
 	{regexp.MustCompile(`(?i)mail|user_?name|login`), emailMark},
 	{regexp.MustCompile(`(?i)phone|mobile`), phoneMark},
 	{regexp.MustCompile(`(?i)title|department|division|organization|locality|cost_?center`), textMark},
