@@ -169,9 +169,11 @@ func TestRemoveDisabledRemovesNobodyWhoStayedBefore(t *testing.T) {
 		`"removeDisabled": true`:                            "delete disable",
 		`"removeDisabled": true, "overwriteExisting": true`: "delete delete",
 	} {
-		rules, _ := load(t, convert(t, fileWith(okta, sync+`, "userFilter": "include:a@x.io"`)).Config)
-		if got := fmt.Sprint(rules.Decide(disabled, link.Account{}).Action, " ", rules.Decide(outside, link.Account{}).Action); got != want {
-			t.Errorf("%s: a disabled user and one outside the filter get %q, want %q", sync, got, want)
+		for _, filter := range []string{"include:a@x.io", "|status eq ACTIVE"} {
+			rules, _ := load(t, convert(t, fileWith(okta, sync+`, "userFilter": "`+filter+`"`)).Config)
+			if got := fmt.Sprint(rules.Decide(disabled, link.Account{}).Action, " ", rules.Decide(outside, link.Account{}).Action); got != want {
+				t.Errorf("%s, %s: a disabled user and one outside the filter get %q, want %q", sync, filter, got, want)
+			}
 		}
 	}
 }

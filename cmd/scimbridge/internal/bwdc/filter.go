@@ -43,7 +43,7 @@ func (f filter) lists(value string) string {
 // hold is for a filter of users that has no equal. Leaving it out would invite
 // people whom it kept out, so the scope lets nobody in until the admin has acted.
 func (c *conversion) hold(setting, what, instead string) {
-	c.held = true
+	c.held, c.filtered = true, true
 	c.note(setting, "NOT CARRIED OVER: %s. Assign only these users to the bridge in the IdP, or %s.", what, instead)
 }
 
@@ -123,7 +123,6 @@ func (c *conversion) convertEntraGroups(f filter) filter {
 		}
 		f.rest = strings.Join(slices.DeleteFunc(ignored, func(clause string) bool { return clause == "" }), "|")
 	}
-	c.filtered = true
 	c.hold("userFilter", fmt.Sprintf("%q names groups by their Entra id, and takes in nested groups", strings.Join(clauses, "|")),
 		`name the groups in scope, as contains(user.groups, "Name") or !contains(user.groups, "Name")`)
 	return f
@@ -132,7 +131,6 @@ func (c *conversion) convertEntraGroups(f filter) filter {
 func (c *conversion) convertLDAPUsers() {
 	c.note("directoryType", "The bridge does not read LDAP. An IdP that is in step with the directory must push the users over SCIM.")
 	if text := strings.TrimSpace(c.Sync.UserFilter); text != "" {
-		c.filtered = true
 		c.hold("userFilter", fmt.Sprintf("the LDAP filter %q", text), byAttribute)
 	}
 	c.noteLDAP("userPath", c.Sync.UserPath, "Everyone whom the IdP sends is invited, so assign only the users under this path.")
@@ -178,7 +176,6 @@ func (c *conversion) convertGroups() {
 	}
 	c.reviewGroups(unknown)
 	if limitsUsers && c.Sync.Users {
-		c.filtered = true
 		c.hold("groupFilter", "it also kept out users who are in none of those groups", `name the groups in scope, as contains(user.groups, "Name")`)
 	}
 }

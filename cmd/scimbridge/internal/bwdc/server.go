@@ -16,7 +16,7 @@ var (
 // server returns the lines of the settings block.
 func (c *conversion) server() ([]string, error) {
 	var lines []string
-	insecure, regions := false, map[string]string{}
+	insecure, region := false, ""
 	given := []struct{ key, setting, text string }{
 		{"base", "server_url", c.EnvironmentURLs.Base}, {"api", "api_url", c.EnvironmentURLs.API}, {"identity", "identity_url", c.EnvironmentURLs.Identity},
 	}
@@ -28,17 +28,16 @@ func (c *conversion) server() ([]string, error) {
 		if err != nil {
 			return nil, err
 		}
-		if match := cloudAddress.FindStringSubmatch(address.String()); match != nil {
-			regions[g.key] = map[string]string{"com": "us", "eu": "eu"}[strings.ToLower(match[1])]
-		}
-		if g.key != "base" || regions["base"] == "" {
+		if match := cloudAddress.FindStringSubmatch(address.String()); match != nil && g.key == "base" {
+			region = map[string]string{"com": "us", "eu": "eu"}[strings.ToLower(match[1])]
+		} else {
 			lines = append(lines, g.setting+" = "+quote(address.String()))
 		}
 		insecure = insecure || address.Scheme == "http" && !isLoopback(address.Hostname())
 	}
 	switch hasBase := strings.TrimSpace(c.EnvironmentURLs.Base) != ""; {
-	case regions["base"] != "":
-		lines = append(lines, "region = "+quote(regions["base"]))
+	case region != "":
+		lines = append(lines, "region = "+quote(region))
 	case !hasBase && len(lines) < 2:
 		// Directory Connector takes what is not set from the US cloud.
 		lines = append(lines, `region = "us"`)
