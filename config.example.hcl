@@ -49,11 +49,12 @@ target "legacy" {
 }
 
 # An app that speaks SCIM gets users, groups and memberships with no mapping at all.
+# A running bridge sees a new file at a reload, but a new variable only after a restart.
 # target "app" {
 #   connector = "scim"
 #
 #   settings {
 #     url   = "https://app.example.com/scim/v2"
-#     token = env("APP_TOKEN")
+#     token = file("app.token")
 #   }
 # }

@@ -61,6 +61,19 @@ func TestTheExampleConfigWorksAsItStands(t *testing.T) {
 		t.Errorf("the admin token's file: %v, %v", info, err)
 	}
 
+	// The README's next step: the last block is filled in while the bridge runs.
+	app := newSCIMApp(t, simulator.Options{})
+	config := readFile(t, b.ConfigPath())
+	block := regexp.MustCompile(`(?s)# target "app".*\n# }\n`).FindString(config)
+	filled := strings.NewReplacer("#", "", "https://app.example.com/scim/v2", regexp.MustCompile(`http://[^"]+`).FindString(app.target("app"))).Replace(block)
+	b.SetConfig(config + filled)
+	if err := os.WriteFile(filepath.Join(b.Dir, "app.token"), []byte(appToken), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if out := b.Run("plan") + b.Run("reload"); !strings.Contains(out, "app: 1 to create") || !strings.Contains(out, "Targets added: app") {
+		t.Errorf("got %s", out)
+	}
+
 	b.Stop()
 	seen := len(b.Output())
 	b.Launch()
@@ -185,4 +198,21 @@ func TestTheJournalTellsAUsersStory(t *testing.T) {
 	}
 	want(t, "events", kinds, "user_received", "provisioned", "attributes_received", "attributes_updated",
 		"deactivated_by_idp", "deactivated_in_app", "revocation_confirmed", "deleted_by_idp", "deprovisioned", "revocation_confirmed")
+
+	if out := b.Run("log", "--source", bridgetest.Source, "--target", "app", "--event", "deactivated in app"); strings.Count(out, "\n") != 2 {
+		t.Errorf("an event named as the table shows it gives:\n%s", out)
+	}
+	b.Refused(`Did you mean "app"?`, "log", "--target", "apps")
+	b.Refused(`has the source "elsewhere"`, "log", "--source", "elsewhere")
+	b.Refused("--limit must be", "log", "--limit", "0")
+
+	b.Run("reconcile", "app")
+	if last := bridgetest.RunJSON[api.Reconciliation](b, "reconcile", "app", "--last"); last.Time.IsZero() {
+		t.Error("the last report does not say when the app was read")
+	}
+	b.SetConfig("")
+	b.Run("reload")
+	if out := b.Run("log", "--target", "app"); !strings.Contains(out, "provisioned") {
+		t.Errorf("a target that has left the config gives:\n%s", out)
+	}
 }

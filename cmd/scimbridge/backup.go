@@ -35,7 +35,7 @@ func (c *cli) withBackupFile(
 ) *cobra.Command {
 	cmd.Args = arguments(1, 1)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if args[0] == "" || args[0] == "-" {
+		if args[0] == "-" {
 			return usageError(cmd, errors.New("FILE must name a file, since a backup is read twice to check it"))
 		}
 		file, err := run(cmd.Context(), c.options(), args[0], c.fileProgress(time.Now))

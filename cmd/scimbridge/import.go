@@ -33,9 +33,9 @@ func (c *cli) importDirectoryConnector(path string) error {
 	return show(c, result, func() {
 		_, _ = fmt.Fprint(c.stdout, result.Config)
 		// The block usually goes straight into a file. These lines are comments, in case they follow it there.
-		_, _ = fmt.Fprintf(c.stderr, "# Read the %s above the block before you start the bridge.\n", count(len(result.Notes), "note"))
+		c.warn("# Read the " + count(len(result.Notes), "note") + " above the block before you start the bridge.")
 		if result.Held {
-			_, _ = fmt.Fprintln(c.stderr, "# Warning: a filter could not be carried over, so the scope lets nobody in until you edit it.")
+			c.warn("# Warning: a filter could not be carried over, so the scope lets nobody in until you edit it.")
 		}
 	})
 }

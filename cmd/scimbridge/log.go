@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
 	"net/url"
 	"slices"
@@ -14,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/scimbridge/scimbridge/internal/api"
+	"github.com/scimbridge/scimbridge/mapping"
 )
 
 const followInterval = 250 * time.Millisecond
@@ -29,9 +31,17 @@ func (c *cli) logCommand() *cobra.Command {
 	limit := cmd.Flags().Int("limit", 100, "at most this `many`")
 	follow := cmd.Flags().BoolP("follow", "f", false, "go on with new events, one a line, until interrupted")
 	return c.remote(cmd, func(ctx context.Context, client *api.Client, _ []string) error {
+		if *limit < 0 || *limit == 0 && !*follow {
+			return usageError(cmd, errors.New("--limit must be 1 or more, or 0 with --follow"))
+		}
 		query := url.Values{}
 		for _, name := range []string{"source", "target", "user", "event", "since", "until"} {
 			query.Set(name, cmd.Flag(name).Value.String())
+		}
+		// The table shows an event's name with spaces.
+		query.Set("event", strings.ReplaceAll(strings.ToLower(query.Get("event")), " ", "_"))
+		if err := checkNames(ctx, client, query); err != nil {
+			return err
 		}
 		if *follow {
 			return c.followEvents(ctx, client, query, *limit)
@@ -42,6 +52,34 @@ func (c *cli) logCommand() *cobra.Command {
 		}
 		return show(c, events, func() { c.printEvents(events.Items) })
 	})
+}
+
+// checkNames keeps a misspelt source or target from looking like a quiet one.
+// One that has left the config is still known by its events.
+func checkNames(ctx context.Context, client *api.Client, query url.Values) error {
+	for _, kind := range []string{"source", "target"} {
+		name := query.Get(kind)
+		if name == "" {
+			continue
+		}
+		status, err := readStatus(ctx, client)
+		if err != nil {
+			return err
+		}
+		names := targetNames(status)
+		if kind == "source" {
+			names = sourceNames(status)
+		}
+		if slices.Contains(names, name) {
+			continue
+		}
+		if events, err := readEvents(ctx, client, url.Values{kind: {name}}, 1); err != nil {
+			return err
+		} else if len(events) == 0 {
+			return fmt.Errorf("neither the running bridge nor its journal has the %s %q. %s", kind, name, mapping.Advise(name, names))
+		}
+	}
+	return nil
 }
 
 func eventCells(e api.Event) []string {
@@ -112,5 +150,5 @@ func (c *cli) printEvent(event api.Event) error {
 		return json.NewEncoder(c.stdout).Encode(event)
 	}
 	c.say("%s", strings.Join(slices.DeleteFunc(eventCells(event), func(cell string) bool { return cell == "" }), "  "))
-	return nil
+	return c.stdout.err
 }

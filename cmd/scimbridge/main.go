@@ -3,8 +3,8 @@
 package main
 
 import (
+	"cmp"
 	"context"
-	"fmt"
 	"io"
 	"os"
 	"os/signal"
@@ -24,20 +24,29 @@ func main() {
 	// A second signal ends the process at once.
 	context.AfterFunc(ctx, stop)
 	if err := run(ctx, os.Args[1:], os.Stdout, os.Stderr); err != nil {
-		fmt.Fprintln(os.Stderr, err)
+		printError(os.Stderr, err)
 		os.Exit(1)
 	}
 }
 
 // cli holds what all commands share.
 type cli struct {
-	configPath     string
-	json           bool
-	stdout, stderr io.Writer
+	configPath string
+	json       bool
+	stdout     *output
+	stderr     io.Writer
 }
 
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
-	c := &cli{stdout: stdout, stderr: stderr}
+	c := &cli{stdout: &output{to: stdout}, stderr: stderr}
+	root := c.rootCommand()
+	root.SetArgs(args)
+	root.SetOut(c.stdout)
+	root.SetErr(stderr)
+	return cmp.Or(root.ExecuteContext(ctx), c.stdout.err)
+}
+
+func (c *cli) rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "scimbridge",
 		Short:         "Keep apps in step with an identity provider, over SCIM",
@@ -55,45 +64,20 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 		c.tokenCommand(), c.backupCommand(), c.restoreCommand(),
 		c.initCommand(), c.demoCommand(), c.pluginCommand(), c.importCommand(),
 	)
-	root.SetArgs(args)
-	root.SetOut(stdout)
-	root.SetErr(stderr)
-	return root.ExecuteContext(ctx)
+	return root
 }
+
+const defaultConfig = "scimbridge.hcl"
 
 func defaultConfigPath() string {
 	if path := os.Getenv("SCIMBRIDGE_CONFIG"); path != "" {
 		return path
 	}
-	return "scimbridge.hcl"
-}
-
-func usageError(cmd *cobra.Command, err error) error {
-	return fmt.Errorf("%w\nUsage: %s", err, cmd.UseLine())
-}
-
-// arguments accepts from least to most arguments, and shows the usage otherwise.
-func arguments(least, most int) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		switch {
-		case len(args) < least:
-			return usageError(cmd, fmt.Errorf("%s needs more arguments", cmd.CommandPath()))
-		case len(args) > most:
-			return usageError(cmd, fmt.Errorf("%s does not take %q", cmd.CommandPath(), args[most]))
-		}
-		return nil
-	}
-}
-
-// parent is a command that only holds others, and fails if none of them is named.
-func parent(use, short string, children ...*cobra.Command) *cobra.Command {
-	cmd := &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() }}
-	cmd.AddCommand(children...)
-	return cmd
+	return defaultConfig
 }
 
 func (c *cli) options() bridge.Options {
-	return bridge.Options{ConfigPath: c.configPath, Version: version(), Builtins: builtinConnectors(), Stdout: c.stdout, Stderr: c.stderr}
+	return bridge.Options{ConfigPath: c.configPath, Version: version(), Builtins: builtinConnectors(), Stdout: c.stdout.to, Stderr: c.stderr}
 }
 
 // printsData gives a command the --json flag.

@@ -2,6 +2,8 @@ package main
 
 import (
 	"errors"
+	"fmt"
+	"math"
 	"strconv"
 	"strings"
 	"time"
@@ -9,7 +11,49 @@ import (
 
 const momentForms = "2026-01-31, 2026-01-31T09:00:00Z, or a time ago such as 2h or 30d"
 
-// moment is a flag's point in time. Without a zone it is local.
+// parseDate reads a date or a time. Without a zone it is in the given one, and a date means its start.
+func parseDate(text string, zone *time.Location) (time.Time, bool) {
+	for _, layout := range []string{time.RFC3339, time.DateOnly, time.DateTime, "2006-01-02 15:04", "2006-01-02T15:04:05"} {
+		if at, err := time.ParseInLocation(layout, strings.ToUpper(strings.TrimSpace(text)), zone); err == nil {
+			return at, true
+		}
+	}
+	return time.Time{}, false
+}
+
+// parseDuration reads a duration as the config does, so with days. It is never negative.
+func parseDuration(text string) (time.Duration, bool) {
+	const day = 24 * time.Hour
+	text = strings.ToLower(strings.TrimSpace(text))
+	var whole time.Duration
+	if number, rest, hasDays := strings.Cut(text, "d"); hasDays {
+		days, err := strconv.ParseFloat(number, 64)
+		if inRange := days >= 0 && days < float64(math.MaxInt64/day); err != nil || !inRange {
+			return 0, false
+		}
+		if whole, text = time.Duration(days*float64(day)), rest; rest == "" {
+			return whole, true
+		}
+	}
+	rest, err := time.ParseDuration(text)
+	return whole + rest, err == nil && rest >= 0 && whole+rest >= 0
+}
+
+// parseExpiry returns the zero time for "never".
+func parseExpiry(text string, now time.Time) (time.Time, error) {
+	if strings.EqualFold(strings.TrimSpace(text), "never") {
+		return time.Time{}, nil
+	}
+	if at, ok := parseDate(text, now.Location()); ok && at.After(now) {
+		return at, nil
+	}
+	if lasts, ok := parseDuration(text); ok && lasts > 0 {
+		return now.Add(lasts), nil
+	}
+	return time.Time{}, fmt.Errorf("--expires %q is not a time to come: write a duration such as 90d or 12h, a date as YYYY-MM-DD, or never", text)
+}
+
+// moment is a flag's point in time.
 type moment struct{ time.Time }
 
 func (m *moment) Type() string { return "time" }
@@ -22,20 +66,26 @@ func (m *moment) String() string {
 }
 
 func (m *moment) Set(text string) error {
-	for _, layout := range []string{time.RFC3339, time.DateOnly, time.DateTime, "2006-01-02 15:04", "2006-01-02T15:04:05"} {
-		if at, err := time.ParseInLocation(layout, text, time.Local); err == nil {
-			m.Time = at
-			return nil
-		}
-	}
-	if days, err := strconv.ParseUint(strings.TrimSuffix(text, "d"), 10, 16); err == nil && strings.HasSuffix(text, "d") {
-		m.Time = time.Now().AddDate(0, 0, -int(days))
-		return nil
-	}
-	ago, err := time.ParseDuration(text)
-	if err != nil || ago < 0 {
+	if at, ok := parseDate(text, time.Local); ok {
+		m.Time = at
+	} else if ago, ok := parseDuration(text); ok {
+		m.Time = time.Now().Add(-ago)
+	} else {
 		return errors.New("write it as " + momentForms)
 	}
-	m.Time = time.Now().Add(-ago)
+	return nil
+}
+
+// span is a flag's length of time.
+type span struct{ time.Duration }
+
+func (s *span) Type() string { return "duration" }
+
+func (s *span) Set(text string) error {
+	length, ok := parseDuration(text)
+	if !ok {
+		return errors.New("write a number and a unit, such as 30s or 5m")
+	}
+	s.Duration = length
 	return nil
 }

@@ -1,14 +1,37 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
+	"io"
 	"strings"
 	"text/tabwriter"
 	"time"
 
 	"github.com/scimbridge/scimbridge/internal/textenc"
 )
+
+// output remembers a failed write, so that a report cut short by a full disk fails its command.
+type output struct {
+	to  io.Writer
+	err error
+}
+
+func (o *output) Write(data []byte) (int, error) {
+	n, err := o.to.Write(data)
+	o.err = cmp.Or(o.err, err)
+	return n, err
+}
+
+// printError keeps an error's lines and their indents. The rest may be an app's
+// words, which must not steer the terminal.
+func printError(w io.Writer, err error) {
+	for line := range strings.Lines(err.Error()) {
+		text := strings.TrimLeft(line, "\t")
+		_, _ = fmt.Fprintln(w, line[:len(line)-len(text)]+textenc.Printable(strings.TrimRight(text, "\r\n")))
+	}
+}
 
 // show prints data as JSON if that was asked for, and otherwise for people.
 func show[T any](c *cli, data T, forPeople func()) error {
@@ -26,6 +49,9 @@ func show[T any](c *cli, data T, forPeople func()) error {
 func (c *cli) say(format string, args ...any) {
 	_, _ = fmt.Fprintln(c.stdout, textenc.Printable(fmt.Sprintf(format, args...)))
 }
+
+// warn keeps a line out of the data on standard output.
+func (c *cli) warn(line string) { _, _ = fmt.Fprintln(c.stderr, textenc.Printable(line)) }
 
 // sayList prints nothing if there are no items.
 func (c *cli) sayList(label string, items []string) {
@@ -71,7 +97,7 @@ func (c *cli) progress(now func() time.Time) func(string) {
 	return func(line string) {
 		if now().Sub(last) >= 2*time.Second {
 			last = now()
-			_, _ = fmt.Fprintln(c.stderr, textenc.Printable(line))
+			c.warn(line)
 		}
 	}
 }

@@ -46,7 +46,7 @@ var planSummary = []struct {
 func (c *cli) printPlan(plan api.TargetPlan) {
 	if len(plan.Changes) > 0 {
 		table(c, "TARGET ACTION WHO DETAIL", plan.Changes, func(change api.Change) []string {
-			return []string{plan.Target, words(change.Action), cmp.Or(change.User, "group "+change.Group), changeDetail(change)}
+			return []string{plan.Target, words(change.Action), cmp.Or(change.User, change.UserID, "group "+change.Group), changeDetail(change)}
 		})
 		c.say("")
 	}

@@ -66,9 +66,6 @@ func (c *cli) pluginTestCommand() *cobra.Command {
 	return c.printsData(cmd)
 }
 
-// warn keeps a line out of the data on standard output.
-func (c *cli) warn(line string) { _, _ = fmt.Fprintln(c.stderr, line) }
-
 func (c *cli) testedTarget(ctx context.Context, name string, args []string) (target catalog.Target, cleanUp func(), err error) {
 	var program string
 	if len(args) > 0 {

@@ -55,7 +55,7 @@ func (c *cli) pluginListCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) error {
 			path := c.configPath
 			// The built-in ones are worth listing before there is a config.
-			if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) && !cmd.Flags().Changed("config") {
+			if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) && path == defaultConfig && !cmd.Flags().Changed("config") {
 				path = ""
 			}
 			known, err := catalog.Load(path, builtinConnectors())

@@ -46,14 +46,25 @@ func (c *cli) leaversCommand() *cobra.Command {
 		}
 		return show(c, api.Page[api.Leaver]{Items: leavers, Total: len(leavers)}, func() {
 			if len(leavers) == 0 {
-				c.say("No leavers.")
+				c.say("%s", noLeavers(*open, since.Time))
 				return
 			}
 			table(c, "USER TARGET ACCOUNT STATE TOLD REVOKED CONFIRMED DETAIL", leavers, func(l api.Leaver) []string {
-				return []string{l.User, l.Target, l.Account, words(l.State), stamp(l.Told), stamp(l.Revoked), stamp(l.Confirmed), cmp.Or(l.Detail, l.Reason)}
+				return []string{cmp.Or(l.User, l.UserID), l.Target, l.Account, words(l.State), stamp(l.Told), stamp(l.Revoked), stamp(l.Confirmed), cmp.Or(l.Detail, l.Reason)}
 			})
 		})
 	})
+}
+
+func noLeavers(open bool, since time.Time) string {
+	text := "No leavers"
+	if !since.IsZero() {
+		text += " since " + stamp(since)
+	}
+	if open {
+		text += " whose loss of access is not proven"
+	}
+	return text + "."
 }
 
 func allLeavers(ctx context.Context, client *api.Client, targets []string, progress func(string)) ([]api.Leaver, error) {

@@ -22,17 +22,18 @@ const (
 
 func (c *cli) statusCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "status", Short: "Show each target's state, backlog and failures", Args: arguments(0, 0)}
-	wait := cmd.Flags().Duration("wait", 0, "first wait up to this `long` until nothing is on its way, and fail if something still is")
+	var wait span
+	cmd.Flags().Var(&wait, "wait", "first wait up to this `long` until nothing is on its way, and fail if something still is")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		status, err := c.awaitStatus(cmd.Context(), time.Now().Add(*wait))
+		status, err := c.awaitStatus(cmd.Context(), time.Now().Add(wait.Duration))
 		if err != nil {
 			return err
 		}
 		if err := show(c, status, func() { c.printStatus(status) }); err != nil {
 			return err
 		}
-		if *wait > 0 && !status.Settled {
-			return fmt.Errorf("work is still on its way after %s", *wait)
+		if wait.Duration > 0 && !status.Settled {
+			return fmt.Errorf("work is still on its way after %s", wait.Duration)
 		}
 		return nil
 	}
@@ -48,7 +49,7 @@ func (c *cli) awaitStatus(ctx context.Context, deadline time.Time) (api.Status, 
 		}
 		select {
 		case <-ctx.Done():
-			return status, ctx.Err()
+			return status, context.Cause(ctx)
 		case <-time.After(statusInterval):
 		}
 	}
@@ -59,9 +60,27 @@ func (c *cli) status(ctx context.Context) (api.Status, error) {
 	if err != nil {
 		return api.Status{}, err
 	}
+	return readStatus(ctx, client)
+}
+
+func readStatus(ctx context.Context, client *api.Client) (api.Status, error) {
 	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
 	defer cancel()
 	return api.Call[api.Status](ctx, client, http.MethodGet, "/status", nil)
+}
+
+func sourceNames(status api.Status) (names []string) {
+	for _, source := range status.Sources {
+		names = append(names, source.Name)
+	}
+	return names
+}
+
+func targetNames(status api.Status) (names []string) {
+	for _, target := range status.Targets {
+		names = append(names, target.Name)
+	}
+	return names
 }
 
 func (c *cli) printStatus(status api.Status) {
@@ -75,15 +94,9 @@ func (c *cli) printStatus(status api.Status) {
 	c.say("")
 	if len(status.Targets) == 0 {
 		c.say("There are no targets. Add a target block to the config.")
-		return
+	} else {
+		table(c, "TARGET CONNECTOR STATE ACTIVE DISABLED PENDING REVOCATIONS WAITING FAILURES", status.Targets, targetCells)
 	}
-	table(c, "TARGET CONNECTOR STATE ACTIVE DISABLED PENDING REVOCATIONS WAITING FAILURES", status.Targets, func(t api.TargetStatus) []string {
-		cells := []string{t.Name, t.Connector, words(t.State)}
-		for _, n := range []int{t.Active, t.Disabled, t.Pending, t.Revocations, t.Waiting + t.Ungrouped + t.Unreviewed, t.Failures} {
-			cells = append(cells, strconv.Itoa(n))
-		}
-		return cells
-	})
 	if len(status.Nodes) > 0 {
 		c.say("")
 		table(c, "NODE VERSION STARTED OWNS RULES", status.Nodes, func(n api.Node) []string {
@@ -102,6 +115,14 @@ func (c *cli) printStatus(status api.Status) {
 			c.say("%s: %s", target.Name, remark)
 		}
 	}
+}
+
+func targetCells(t api.TargetStatus) []string {
+	cells := []string{t.Name, t.Connector, words(t.State)}
+	for _, n := range []int{t.Active, t.Disabled, t.Pending, t.Revocations, t.Waiting + t.Ungrouped + t.Unreviewed, t.Failures} {
+		cells = append(cells, strconv.Itoa(n))
+	}
+	return cells
 }
 
 // remarks says what needs attention, the most pressing first, and where to look.

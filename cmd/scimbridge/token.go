@@ -3,11 +3,8 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
 	"time"
 
@@ -39,27 +36,6 @@ func (c *cli) tokenNewCommand() *cobra.Command {
 	})
 }
 
-// parseExpiry returns the zero time for "never". A date means its start, in local time.
-func parseExpiry(given string, now time.Time) (time.Time, error) {
-	text := strings.ToLower(strings.TrimSpace(given))
-	if text == "never" {
-		return time.Time{}, nil
-	}
-	for _, layout := range []string{time.DateOnly, time.RFC3339} {
-		if moment, err := time.ParseInLocation(layout, strings.ToUpper(text), now.Location()); err == nil && moment.After(now) {
-			return moment, nil
-		}
-	}
-	if number, inDays := strings.CutSuffix(text, "d"); inDays {
-		if days, err := strconv.ParseUint(number, 10, 16); err == nil && days > 0 {
-			return now.UTC().AddDate(0, 0, int(days)), nil
-		}
-	} else if duration, err := time.ParseDuration(text); err == nil && duration > 0 {
-		return now.Add(duration), nil
-	}
-	return time.Time{}, fmt.Errorf("--expires %q is not a time to come: write a duration such as 90d or 12h, a date as YYYY-MM-DD, or never", given)
-}
-
 func (c *cli) sayNewCredential(made api.NewCredential) {
 	c.say("New %s for source %q. Its secret is shown only this once.", kindName(made.Kind), made.Source)
 	c.say("")
@@ -86,7 +62,7 @@ func kindName(kind api.CredentialKind) string {
 	if kind == api.OAuthClient {
 		return "OAuth client"
 	}
-	return strings.ReplaceAll(string(kind), "_", " ")
+	return words(kind)
 }
 
 func (c *cli) tokenListCommand() *cobra.Command {
@@ -110,9 +86,6 @@ func (c *cli) tokenListCommand() *cobra.Command {
 func (c *cli) tokenRevokeCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "revoke SOURCE ID", Short: "End a token, or an OAuth client and all its tokens, at once", Args: arguments(2, 2)}
 	return c.remote(cmd, func(ctx context.Context, client *api.Client, args []string) error {
-		if args[1] == "" {
-			return usageError(cmd, errors.New("the ID is empty"))
-		}
 		revoked, err := api.Call[api.Credential](ctx, client, http.MethodDelete, api.TokensPath(args[0])+"/"+url.PathEscape(args[1]), nil)
 		if err != nil {
 			return err

@@ -18,11 +18,8 @@ func namedOrAll(ctx context.Context, client *api.Client, targets []string) ([]st
 	if len(targets) > 0 {
 		return targets, nil
 	}
-	status, err := api.Call[api.Status](ctx, client, http.MethodGet, "/status", nil)
-	for _, target := range status.Targets {
-		targets = append(targets, target.Name)
-	}
-	return targets, err
+	status, err := readStatus(ctx, client)
+	return targetNames(status), err
 }
 
 // everyTarget reads a listing from the named target, or else from all.
@@ -59,7 +56,7 @@ func (c *cli) failuresCommand() *cobra.Command {
 				if f.Overdue {
 					kind += ", revocation overdue"
 				}
-				return []string{f.Target, cmp.Or(f.User, "group "+cmp.Or(f.Group, f.GroupID)), stamp(f.Since), kind, f.Cause}
+				return []string{f.Target, cmp.Or(f.User, f.UserID, "group "+cmp.Or(f.Group, f.GroupID)), stamp(f.Since), kind, f.Cause}
 			})
 			c.say("")
 			c.say("A failure is tried again when the user changes in the IdP, or with: scimbridge retry TARGET [USER]")
@@ -85,7 +82,7 @@ func (c *cli) waitingCommand() *cobra.Command {
 				if w.Position > 0 {
 					place = strconv.Itoa(w.Position)
 				}
-				return []string{w.Target, w.User, waitsFor(w), place, stamp(w.Since)}
+				return []string{w.Target, cmp.Or(w.User, w.UserID), waitsFor(w), place, stamp(w.Since)}
 			})
 		})
 	})
@@ -106,17 +103,18 @@ func waitsFor(w api.Waiter) string {
 func (c *cli) retryCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "retry TARGET [USER]", Short: "Try a user again, or all of a target's failures", Args: arguments(1, 2)}
 	return c.remote(cmd, func(ctx context.Context, client *api.Client, args []string) error {
-		var action api.UserAction
-		if len(args) == 2 {
-			if action.User = args[1]; action.User == "" {
-				return usageError(cmd, fmt.Errorf("USER is empty"))
-			}
-		}
+		action := api.UserAction{User: cmp.Or(args[1:]...)}
 		retried, err := api.Call[api.Retried](ctx, client, http.MethodPost, api.TargetPath(args[0], "retry"), action)
 		if err != nil {
 			return err
 		}
-		return show(c, retried, func() { c.say("Trying %s again.", count(retried.Failures, "failure")) })
+		return show(c, retried, func() {
+			if retried.Failures == 0 {
+				c.say("No failure is listed. The bridge looks again all the same.")
+			} else {
+				c.say("Trying %s again.", count(retried.Failures, "failure"))
+			}
+		})
 	})
 }
 
@@ -142,7 +140,9 @@ func (c *cli) provisionCommand() *cobra.Command {
 		var done api.Page[api.Provisioned]
 		for _, user := range args[1:] {
 			provisioned, err := api.Call[api.Provisioned](ctx, client, http.MethodPost, api.TargetPath(args[0], "provision"), api.UserAction{User: user})
-			if err != nil {
+			if err != nil && done.Total == 0 {
+				return err
+			} else if err != nil {
 				return fmt.Errorf("%w (%s before it went through)", err, count(done.Total, "user"))
 			}
 			done.Items, done.Total = append(done.Items, provisioned), done.Total+1

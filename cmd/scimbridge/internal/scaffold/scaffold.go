@@ -4,9 +4,7 @@ package scaffold
 import (
 	"bytes"
 	"embed"
-	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -58,7 +56,7 @@ func Write(name, dir, sdk string) (Module, error) {
 		return Module{}, err
 	}
 	for _, f := range files {
-		if _, err := os.Lstat(filepath.Join(dir, f.name)); !errors.Is(err, fs.ErrNotExist) {
+		if _, err := os.Lstat(filepath.Join(dir, f.name)); err == nil {
 			return Module{}, fmt.Errorf("%s is there already, so nothing was written: name another folder with --dir", filepath.Join(dir, f.name))
 		}
 	}

@@ -1,0 +1,54 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/scimbridge/scimbridge/mapping"
+)
+
+func usageError(cmd *cobra.Command, err error) error {
+	return fmt.Errorf("%w\nUsage: %s", err, cmd.UseLine())
+}
+
+// arguments accepts from least to most arguments, and shows the usage otherwise.
+// It refuses an empty argument or flag: that is a script's unset variable, and
+// taking it as not given would widen the command to every target or user.
+func arguments(least, most int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) (err error) {
+		switch {
+		case len(args) < least:
+			return usageError(cmd, fmt.Errorf("%s needs more arguments", cmd.CommandPath()))
+		case len(args) > most:
+			return usageError(cmd, fmt.Errorf("%s does not take %q", cmd.CommandPath(), args[most]))
+		case slices.Contains(args, ""):
+			return usageError(cmd, fmt.Errorf("argument %d is empty", slices.Index(args, "")+1))
+		}
+		cmd.Flags().Visit(func(flag *pflag.Flag) {
+			if flag.Value.String() == "" {
+				err = usageError(cmd, fmt.Errorf("--%s is empty", flag.Name))
+			}
+		})
+		return err
+	}
+}
+
+// parent is a command that only holds others, and fails if none of them is named.
+func parent(use, short string, children ...*cobra.Command) *cobra.Command {
+	var names []string
+	for _, child := range children {
+		names = append(names, child.Name())
+	}
+	cmd := &cobra.Command{Use: use, Short: short, RunE: func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 {
+			return fmt.Errorf("%s needs a command: %s", cmd.CommandPath(), strings.Join(names, ", "))
+		}
+		return fmt.Errorf("%s has no command %q. %s", cmd.CommandPath(), args[0], mapping.Advise(args[0], names))
+	}}
+	cmd.AddCommand(children...)
+	return cmd
+}
