@@ -30,6 +30,8 @@ type editor struct {
 	// verbatim is set for another server's resource, where every attribute is
 	// written: read-only, secret and unknown ones too.
 	verbatim bool
+	// only, if set, names the one top-level attribute that is written.
+	only string
 
 	outcome     Outcome
 	memberScans int
@@ -70,7 +72,7 @@ func (e *editor) applyEach(r, values object) error {
 	}
 	for _, key := range sortedKeys(values) {
 		value := values[key]
-		path, unknown, err := e.rt.parsePath(key)
+		path, unknown, err := e.rt.parsePath(fromPointer(key))
 		switch {
 		case err != nil || unknown != nil:
 			if !isBlank(value) {
@@ -99,6 +101,8 @@ func (e *editor) applyPath(r object, path Path, value any) error {
 			return BadRequest(InvalidValue, "without a path to an attribute, the value must be an object")
 		}
 		return e.applyEach(r, values)
+	case e.only != "" && path.steps[0].name != e.only:
+		return nil
 	case e.isMembers(path):
 		return e.changeMembers(path.steps, value)
 	case path.steps[0].name == "password" && path.steps[0].attr != nil:

@@ -11,6 +11,9 @@ import (
 // mergedList returns a list after an add or a replace. Adding an entry that is
 // there already updates it, so a repeated request changes nothing.
 func (e *editor) mergedList(st step, current, value any) (any, error) {
+	if given := items(value); st.attr != nil && !e.verbatim && slices.ContainsFunc(given, isDeparting) {
+		return e.mergedDepartures(st, current, given)
+	}
 	entries, err := e.newEntries(st, value)
 	if err != nil {
 		return nil, err
@@ -43,6 +46,28 @@ func (e *editor) mergedList(st step, current, value any) (any, error) {
 	}
 	keepOnePrimary(list, preferred)
 	return list, nil
+}
+
+// isDeparting reports whether an entry is marked for removal, as in SCIM 1.1.
+func isDeparting(entry any) bool { return sameValue("delete", child(entry, "operation"), false) }
+
+// mergedDepartures is mergedList where some of the entries are to go.
+func (e *editor) mergedDepartures(st step, current any, given []any) (any, error) {
+	var staying, departing []any
+	for _, entry := range given {
+		if !isDeparting(entry) {
+			staying = append(staying, entry)
+			continue
+		}
+		named := maps.Clone(entry.(object))
+		maps.DeleteFunc(named, func(key string, _ any) bool { return strings.EqualFold(key, "operation") })
+		departing = append(departing, named)
+	}
+	kept, err := e.without(st, current, departing)
+	if err != nil || staying == nil {
+		return kept, err
+	}
+	return e.mergedList(st, kept, staying)
 }
 
 // newEntries converts a request's value to a list's entries.

@@ -33,7 +33,10 @@ func (e *editor) changeMembers(steps []step, value any) error {
 		return err
 	}
 	change := MemberChange{Op: e.op, IDs: ids}
-	filter := steps[0].filter
+	filter, err := byMemberID(steps[0].filter)
+	if err != nil {
+		return err
+	}
 	named := namedIDs(filter)
 	switch {
 	case filter == nil && e.op == OpRemove && value == nil:
@@ -41,6 +44,8 @@ func (e *editor) changeMembers(steps []step, value any) error {
 	case filter == nil && len(ids)+len(departing) == 0 && len(items(unwrapMembers(value))) > 0:
 		// Entries that name nobody are a mistake, not a wish for an empty group.
 		return nil
+	case filter == nil && len(ids) == 0 && len(departing) > 0:
+		change.Op = OpAdd // The entries say who leaves, not who stays.
 	case filter == nil:
 	case e.op == OpAdd && len(ids) == 0:
 		change.IDs = named
@@ -60,8 +65,44 @@ func (e *editor) changeMembers(steps []step, value any) error {
 	return nil
 }
 
-// memberIDs reads a value as members. SCIM 1.1 marks those that are to leave
-// with "operation": "delete".
+// byMemberID returns a filter on members with its "$ref" terms as terms on the
+// id, since no address is stored to compare them with.
+func byMemberID(filter node) (node, error) {
+	each := func(terms []node) (_ []node, err error) {
+		terms = slices.Clone(terms)
+		for i := range terms {
+			if terms[i], err = byMemberID(terms[i]); err != nil {
+				return nil, err
+			}
+		}
+		return terms, nil
+	}
+	switch n := filter.(type) {
+	case anyOf:
+		terms, err := each(n)
+		return anyOf(terms), err
+	case allOf:
+		terms, err := each(n)
+		return allOf(terms), err
+	case not:
+		inner, err := byMemberID(n.inner)
+		return not{inner}, err
+	case *comparison:
+		if n.path.steps[0].name != "$ref" {
+			break
+		}
+		if n.op != equal && n.op != notEqual {
+			return nil, BadRequest(InvalidPath, "a member's $ref can be compared only with eq and ne; name the member by its value")
+		}
+		id := idInReference(n.text)
+		return &comparison{path: pathTo("value"), op: n.op, text: id, folded: id, quoted: true, kind: TypeString, caseExact: true}, nil
+	}
+	return filter, nil
+}
+
+func idInReference(address string) string { return address[strings.LastIndexByte(address, '/')+1:] }
+
+// memberIDs reads a value as members.
 func (e *editor) memberIDs(value any) (ids, departing []string, err error) {
 	given := items(unwrapMembers(value))
 	ids = make([]string, 0, len(given))
@@ -73,7 +114,7 @@ func (e *editor) memberIDs(value any) (ids, departing []string, err error) {
 			return nil, nil, BadRequest(InvalidValue, `each entry of members must be an object with the member's id in "value"`)
 		case id == "":
 			e.ignore("members (an entry without an id)")
-		case sameValue("delete", child(entry, "operation"), false):
+		case isDeparting(entry):
 			departing = append(departing, id)
 		default:
 			ids = append(ids, id)
@@ -105,7 +146,7 @@ func memberID(entry any) (id string, ok bool) {
 			return string(value), true
 		case string:
 			if name == "$ref" {
-				value = value[strings.LastIndexByte(value, '/')+1:]
+				value = idInReference(value)
 			}
 			if value = strings.TrimSpace(value); value != "" {
 				return value, checkText(name, value) == nil

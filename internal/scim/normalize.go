@@ -1,6 +1,9 @@
 package scim
 
-import "slices"
+import (
+	"maps"
+	"slices"
+)
 
 // Normalize turns the body of a POST or a PUT into the resource to store:
 // canonical names, the schema's types, and nothing blank, unknown, read-only
@@ -19,6 +22,29 @@ func (rt *ResourceType) Normalize(body any) (Resource, Outcome, error) {
 		return nil, Outcome{}, err
 	}
 	return r, e.outcome, nil
+}
+
+// NormalizeOver is Normalize that takes an extension unchecked where it repeats
+// what is stored, which may be from before the extension was declared.
+func (rt *ResourceType) NormalizeOver(stored Resource, body any) (Resource, Outcome, error) {
+	repeated := Resource{}
+	if values, ok := body.(object); ok {
+		values = maps.Clone(values)
+		for urn, extension := range stored {
+			if key, given := lookup(values, urn); isURN(urn) && identical(given, extension) {
+				repeated[urn] = extension
+				delete(values, key)
+			}
+		}
+		body = values
+	}
+	r, outcome, err := rt.Normalize(body)
+	if err != nil {
+		return nil, Outcome{}, err
+	}
+	maps.Copy(r, repeated)
+	rt.ListSchemas(r)
+	return r, outcome, nil
 }
 
 // finish tidies and checks an edited resource. The required attributes in

@@ -111,6 +111,8 @@ func (rt *ResourceType) parseOperation(item any) (operation, error) {
 		return result, BadRequest(NoTarget, "remove needs a path to an attribute")
 	case result.op == OpAdd && len(steps) == 1 && steps[0].name == "members" && steps[0].filter != nil:
 		// The filter names the member.
+	case result.op == OpRemove && value == nil && steps[0].multiValued() && steps[0].filter == nil:
+		return result, checkRemoveAll(fields)
 	case result.op != OpRemove && !hasValue:
 		return result, BadRequest(InvalidValue, "%s needs a value", result.op)
 	}
@@ -120,10 +122,26 @@ func (rt *ResourceType) parseOperation(item any) (operation, error) {
 // fromPointer reads a path as JSON Patch writes it, such as /name/givenName.
 // Taken for an unknown name, /active would leave a leaver active with a 200.
 func fromPointer(path string) string {
-	if rest, ok := strings.CutPrefix(path, "/"); ok && rest != "" && !strings.ContainsAny(rest, "[:") {
-		return strings.ReplaceAll(rest, "/", ".")
+	rest, ok := strings.CutPrefix(path, "/")
+	if !ok || rest == "" {
+		return path
 	}
-	return path
+	dotted := func(text string) string { return strings.ReplaceAll(text, "/", ".") }
+	if from, to := strings.IndexByte(rest, '['), strings.LastIndexByte(rest, ']'); 0 <= from && from < to {
+		return dotted(rest[:from]) + rest[from:to] + dotted(rest[to:])
+	}
+	return dotted(rest)
+}
+
+// checkRemoveAll refuses a remove whose entries stand under another key than
+// "value". Taken as it is, it would empty the list.
+func checkRemoveAll(fields object) error {
+	for _, key := range sortedKeys(fields) {
+		if _, isList := fields[key].([]any); (isList || isObject(fields[key])) && !isBlank(fields[key]) && !strings.EqualFold(key, "schemas") {
+			return BadRequest(InvalidSyntax, `remove has entries under %s; put those that are to go in "value"`, Quote(clip(key)))
+		}
+	}
+	return nil
 }
 
 func (p Path) readOnly() bool {

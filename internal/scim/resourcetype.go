@@ -31,8 +31,8 @@ var (
 // olderURNs are spellings from SCIM 1.1, from drafts of 2.0 and from
 // providers' examples.
 var olderURNs = map[string][]string{
-	UserURN:  {"urn:scim:schemas:core:1.0", "urn:scim:schemas:core:2.0", "urn:scim:schemas:core:2.0:User"},
-	GroupURN: {"urn:scim:schemas:core:1.0", "urn:scim:schemas:core:2.0", "urn:scim:schemas:core:2.0:Group"},
+	UserURN:  {"urn:scim:schemas:core:1.0", "urn:scim:schemas:core:2.0", "urn:scim:schemas:core:2.0:User", "urn:ietf:params:scim:schemas:core:2.0"},
+	GroupURN: {"urn:scim:schemas:core:1.0", "urn:scim:schemas:core:2.0", "urn:scim:schemas:core:2.0:Group", "urn:ietf:params:scim:schemas:core:2.0"},
 	EnterpriseURN: {
 		"urn:scim:schemas:extension:enterprise:1.0",
 		"urn:scim:schemas:extension:enterprise:2.0",

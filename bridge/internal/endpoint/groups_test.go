@@ -37,6 +37,10 @@ func TestMemberChanges(t *testing.T) {
 		{`{"op":"remove","path":"members[value eq \"@a\" and type eq \"User\"]"}`, "@b"},
 		{`{"op":"remove","path":"members[value ne \"@a\"]"}`, "@a"},
 		{`{"op":"remove","path":"members[type eq \"Group\"]"}`, "@a @b"},
+		{`{"op":"remove","path":"/members[value eq \"@a\"]"}`, "@b"},
+		{`{"op":"remove","path":"members[$ref eq \"https://bridge.test/scim/v2/Users/@a\"]"}`, "@b"},
+		{`{"op":"remove","path":"members[$ref ne \"../Users/@a\"]"}`, "@a"},
+		{`{"op":"replace","path":"members","value":[{"value":"@a","operation":"delete"}]}`, "@b"},
 		{`{"op":"remove","path":"members[nick eq \"x\"]"}`, "@a @b"},
 		{`{"op":"remove","path":"` + scim.GroupURN + `:members"}`, ""},
 		{`{"op":"remove","path":"members"},{"op":"add","path":"members","value":["@b"]}`, "@b"},
@@ -55,6 +59,8 @@ func TestMemberChanges(t *testing.T) {
 	}
 	c.patch("/Groups/"+group, `{"op":"replace","path":"members[value eq \"x\"]","value":"y"}`).refused(400, scim.NoTarget, "no member")
 	c.patch("/Groups/"+group, `{"op":"add","path":"members","value":[true]}`).refused(400, scim.InvalidValue, "each entry of members")
+	c.patch("/Groups/"+group, `{"op":"remove","path":"members[$ref ew \"x\"]"}`).refused(400, scim.InvalidPath, "by its value")
+	c.patch("/Groups/"+group, ids.Replace(`{"op":"remove","path":"members","values":["@a"]}`)).refused(400, scim.InvalidSyntax, `under "values"`)
 }
 
 func TestGroupReplies(t *testing.T) {

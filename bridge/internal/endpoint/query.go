@@ -37,6 +37,9 @@ func searchParams(body any) (params, error) {
 	parsed := params{}
 	for key, value := range fields {
 		name := strings.ToLower(key)
+		if misnamesFilter(name) && value != nil {
+			return nil, scim.BadRequest(scim.InvalidFilter, `write a filter as a string under "filter"`)
+		}
 		list, isList := value.([]any)
 		if !isList || name == "filter" {
 			list = []any{value}

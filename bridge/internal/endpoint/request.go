@@ -65,8 +65,8 @@ func parseQuery(raw string) (params, error) {
 		// A base URL that has a query already leads to a second "?".
 		name = strings.ToLower(strings.TrimSpace(name[strings.LastIndexByte(name, '?')+1:]))
 		switch {
-		case strings.HasPrefix(name, "filter=") || name == "$filter" || name == "filters":
-			return nil, scim.BadRequest(scim.InvalidFilter, `write a filter as "filter=" and then the encoded expression`)
+		case misnamesFilter(name) || name != "filter" && strings.Contains(strings.ToLower(rawValue), "filter="):
+			return nil, scim.BadRequest(scim.InvalidFilter, `write a filter as a parameter of its own: "filter=" and then the encoded expression`)
 		case nameErr == nil && valueErr == nil:
 			parsed[name] = append(parsed[name], value)
 		case name == "filter":
@@ -77,6 +77,9 @@ func parseQuery(raw string) (params, error) {
 	}
 	return parsed, nil
 }
+
+// misnamesFilter reports whether a lower-case name is a slip for "filter".
+func misnamesFilter(name string) bool { return name != "filter" && strings.Contains(name, "filter") }
 
 // text returns a parameter's last value, or "".
 func (p params) text(name string) string {

@@ -33,7 +33,7 @@ func create(ctx context.Context, req *request) (reply, error) {
 
 func replace(ctx context.Context, req *request) (reply, error) {
 	return req.answer(ctx, http.StatusOK, func(c collection) (record, error) {
-		r, outcome, err := c.resourceType().Normalize(req.body)
+		r, outcome, err := replacement(ctx, c, req)
 		if err != nil {
 			return record{}, err
 		}
@@ -41,6 +41,26 @@ func replace(ctx context.Context, req *request) (reply, error) {
 			return r.Clone(), outcome, req.checkWrite(meta)
 		})
 	})
+}
+
+// replacement reads the body of a PUT. Some providers deactivate by sending back
+// what they have read, so what is stored must not be a reason to refuse it.
+func replacement(ctx context.Context, c collection, req *request) (scim.Resource, scim.Outcome, error) {
+	r, outcome, refusal := c.resourceType().Normalize(req.body)
+	if refusal == nil {
+		return r, outcome, nil
+	}
+	rec, err := c.get(ctx, req.id)
+	if errors.Is(err, queue.ErrNotFound) {
+		err = refusal
+	}
+	if err == nil {
+		r, err = scim.Decode(rec.document)
+	}
+	if err != nil {
+		return nil, scim.Outcome{}, err
+	}
+	return c.resourceType().NormalizeOver(r, req.body)
 }
 
 func patch(ctx context.Context, req *request) (reply, error) {
@@ -82,6 +102,9 @@ func (r *request) answer(ctx context.Context, status int, act func(collection) (
 	}
 	rec, err := act(c)
 	if err != nil {
+		if users, ok := c.(users); ok {
+			users.noteRefusal(ctx, r, err)
+		}
 		return reply{}, r.explainMissing(err)
 	}
 

@@ -3,6 +3,7 @@ package endpoint
 import (
 	"context"
 	"errors"
+	"net/http"
 	"slices"
 
 	"github.com/scimbridge/scimbridge/internal/scim"
@@ -86,15 +87,39 @@ func (u users) update(ctx context.Context, id string, edit editFunc) (record, er
 		if err != nil {
 			return nil, err
 		}
-		wasActive := user.Active
+		wasActive, wasKnownAs := user.Active, user.ExternalID
 		if err := fillUser(user, after); err != nil {
 			return nil, err
 		}
 		name, user.Password = user.UserName, u.sealed(outcome)
 		changed := slices.DeleteFunc(scim.Changed(before, after), func(name string) bool { return name == "active" && wasActive != user.Active })
-		return withIgnored(userEvents(changed, wasActive, user.Active), outcome), nil
+		events := userEvents(changed, wasActive, user.Active)
+		// Providers that match by userName hand a leaver's user to a namesake.
+		if !wasActive && wasKnownAs != "" && user.ExternalID != "" && user.ExternalID != wasKnownAs {
+			events = append(events, queue.Event{Kind: queue.Notice,
+				Detail: "the IdP gave this deactivated user another externalId; if that is another person, reactivation gives them the leaver's accounts"})
+		}
+		return withIgnored(events, outcome), nil
 	})
 	return userRecord(stored), explainTaken(err, "userName", name)
+}
+
+// noteRefusal journals a deactivation that fell with the rest of its request.
+// Nothing else in the bridge would show that the user should have left.
+func (u users) noteRefusal(ctx context.Context, req *request, err error) {
+	refusal, ok := errors.AsType[*scim.Error](err)
+	if !ok || refusal.Status == http.StatusPreconditionFailed { // The provider reads again, and repeats it.
+		return
+	}
+	if req.method == http.MethodPut && u.rt.PutDeactivates(req.body) || req.method == http.MethodPatch && u.rt.PatchDeactivates(req.body) {
+		// If this fails, the log still has the refusal.
+		_, _ = u.directory.UpdateUser(ctx, u.source, req.id, func(user *queue.User) ([]queue.Event, error) {
+			if !user.Active {
+				return nil, nil
+			}
+			return []queue.Event{{Kind: queue.Notice, Detail: "a deactivation was refused, so the user is still active: " + refusal.Detail}}, nil
+		})
+	}
 }
 
 func (u users) delete(ctx context.Context, id string, check func(queue.Meta) error) error {
