@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/scimbridge/scimbridge/connectors/command"
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	"github.com/scimbridge/scimbridge/plugins"
 	"github.com/scimbridge/scimbridge/plugins/plugintest"
@@ -16,14 +17,14 @@ import (
 
 // fromManual returns the page's first block of a language.
 func fromManual(t *testing.T, language string) string {
-	_, block, _ := strings.Cut(string(must(os.ReadFile("../../docs/connectors/command.md"))(t)), "```"+language+"\n")
+	_, block, _ := strings.Cut(string(expect.Must(os.ReadFile("../../docs/connectors/command.md"))(t)), "```"+language+"\n")
 	block, _, _ = strings.Cut(block, "```")
 	return block
 }
 
 // python returns the interpreter itself, since a version manager's stand-in for it starts slowly.
 func python(t *testing.T) string {
-	return strings.TrimSpace(string(must(exec.Command("python3", "-c", "import sys; print(sys.executable)").Output())(t)))
+	return strings.TrimSpace(string(expect.Must(exec.Command("python3", "-c", "import sys; print(sys.executable)").Output())(t)))
 }
 
 func writeFile(t *testing.T, path, content string) {
@@ -41,7 +42,7 @@ func TestTheExamplePassesTheConformanceKit(t *testing.T) {
 	args := func(file string) object { return object{"args": []string{"-S", "example/staff.py", file}} }
 	plugintest.Run(t, command.Plugin(), plugintest.Options{
 		Settings:   settingsOf(t, args(file), object{"program": python(t), "abilities": []string{"disable", "delete", "list", "roles"}}),
-		Attributes: texts("name", "{text}", "desk", "{text}", "email", "{email}"),
+		Attributes: expect.Texts("name", "{text}", "desk", "{text}", "email", "{email}"),
 		Roles:      []string{"agent", "lead"},
 		Unusable:   []plugins.Settings{settingsOf(t, args(file+".missing")), settingsOf(t, object{"program": "./missing"})},
 	})
@@ -56,36 +57,36 @@ func TestTheManualsExampleRunsTheLifecycle(t *testing.T) {
 	b := bridgetest.New(t, strings.Replace(fromManual(t, "hcl"), `connector = "command"`, "connector = \"command\"\non_delete = \"delete\"", 1))
 	b.Env = []string{"PATH=" + filepath.Dir(python(t)) + string(filepath.ListSeparator) + os.Getenv("PATH")}
 	file := filepath.Join(b.Dir, "staff.csv")
-	writeFile(t, filepath.Join(b.Dir, "staff.py"), string(must(os.ReadFile("example/staff.py"))(t)))
+	writeFile(t, filepath.Join(b.Dir, "staff.py"), string(expect.Must(os.ReadFile("example/staff.py"))(t)))
 	b.Refused("staff.csv", "validate", "--connect")
 	// As a spreadsheet saves it.
 	writeFile(t, file, "\uFEFF"+strings.ReplaceAll(fromManual(t, "csv"), "\n", "\r\n"))
 	b.Launch()
 	rows := func() [][]string {
 		b.SettleClean(target)
-		return must(csv.NewReader(strings.NewReader(string(must(os.ReadFile(file))(t)))).ReadAll())(t)[1:]
+		return expect.Must(csv.NewReader(strings.NewReader(string(expect.Must(os.ReadFile(file))(t)))).ReadAll())(t)[1:]
 	}
 
 	ada, zoe := b.CreateUser("ADA@example.com"), b.CreateUser(awkward, object{"emails": nil, "displayName": awkward})
 	group := b.CreateGroup("Support", ada)
 	got := rows()
-	equal(t, "adopted and created", got, [][]string{
+	expect.Equal(t, "adopted and created", got, [][]string{
 		{"1", "ADA@example.com", "User ADA@example.com", "ADA@example.com", "Y", "lead agent", "4.02"},
 		{got[len(got)-1][0], awkward, awkward, "", "Y", "", ""},
 	})
-	equal(t, "files that a name made", must(filepath.Glob(filepath.Join(b.Dir, "injected*")))(t), nil)
+	expect.Equal(t, "files that a name made", expect.Must(filepath.Glob(filepath.Join(b.Dir, "injected*")))(t), nil)
 
 	b.Set(ada, "userName", "lovelace")
 	b.Set(ada, "emails", []object{})
 	b.RemoveMembers(group, ada)
 	b.DeleteUser(zoe)
 	changed := []string{"1", "lovelace", "User ADA@example.com", "", "Y", "lead", "4.02"}
-	equal(t, "renamed, and deleted", rows(), [][]string{changed})
+	expect.Equal(t, "renamed, and deleted", rows(), [][]string{changed})
 	b.Set(ada, "active", false)
-	equal(t, "a leaver", rows()[0][4], "N")
+	expect.Equal(t, "a leaver", rows()[0][4], "N")
 	b.Set(ada, "active", true)
-	equal(t, "a returner", rows(), [][]string{changed})
-	equal(t, "reconcile", strings.Split(b.Run("reconcile", target), "\n")[0], "No drift.")
+	expect.Equal(t, "a returner", rows(), [][]string{changed})
+	expect.Equal(t, "reconcile", strings.Split(b.Run("reconcile", target), "\n")[0], "No drift.")
 	b.Set(ada, "displayName", "=1+1")
 	b.SettleFailed(target, "formula")
 }

@@ -2,14 +2,10 @@ package command_test
 
 import (
 	"maps"
-	"slices"
-	"strings"
 	"testing"
 
-	"github.com/google/go-cmp/cmp"
-	"github.com/google/go-cmp/cmp/cmpopts"
-
 	"github.com/scimbridge/scimbridge/connectors/command"
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -21,9 +17,7 @@ type object = bridgetest.Object
 // connector is everything that the connector can do.
 type connector interface {
 	plugins.Connector
-	plugins.Lister
 	plugins.Licenser
-	plugins.RoleAssigner
 	plugins.RoleEditor
 	plugins.PasswordSetter
 }
@@ -35,7 +29,7 @@ func settingsOf(t *testing.T, layers ...object) plugins.Settings {
 	}
 	settings := plugins.Settings{}
 	for name, value := range all {
-		settings[name] = must(plugins.ValueOf(value))(t)
+		settings[name] = expect.Must(plugins.ValueOf(value))(t)
 	}
 	return settings
 }
@@ -50,39 +44,5 @@ func script(text string, args ...string) object {
 
 func open(t *testing.T, layers ...object) connector {
 	t.Helper()
-	return must(command.Plugin().OpenLocal(t.Context(), settingsOf(t, layers...)))(t).(connector)
-}
-
-func texts(pairs ...string) plugins.Attributes {
-	values := plugins.Attributes{}
-	for pair := range slices.Chunk(pairs, 2) {
-		values[pair[0]] = plugins.Text(pair[1])
-	}
-	return values
-}
-
-func must[T any](value T, err error) func(*testing.T) T {
-	return func(t *testing.T) T {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-		return value
-	}
-}
-
-func errorOf[T any](_ T, err error) error { return err }
-
-func wantError(t *testing.T, err error, class plugins.Class, words string) {
-	t.Helper()
-	if err == nil || plugins.ClassOf(err) != class || !strings.Contains(err.Error(), words) {
-		t.Errorf("got %v (%v), want an error of class %v with %q", err, plugins.ClassOf(err), class, words)
-	}
-}
-
-func equal[T any](t *testing.T, what string, got, want T) {
-	t.Helper()
-	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmpopts.EquateComparable(plugins.Value{})); diff != "" {
-		t.Errorf("%s (-want +got):\n%s", what, diff)
-	}
+	return expect.Must(command.Plugin().OpenLocal(t.Context(), settingsOf(t, layers...)))(t).(connector)
 }

@@ -10,6 +10,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -36,10 +37,10 @@ func awaitEnd(t *testing.T, pid int) {
 func TestARunIsBounded(t *testing.T) {
 	t.Parallel()
 	t.Run("by the timeout", func(t *testing.T) {
-		wantError(t, open(t, script(`sleep 300`), object{"timeout": "50ms"}).Check(t.Context()), plugins.TryAgain, "timeout of 50ms")
+		expect.Error(t, open(t, script(`sleep 300`), object{"timeout": "50ms"}).Check(t.Context()), plugins.TryAgain, "timeout of 50ms")
 	})
 	t.Run("by the size of its output", func(t *testing.T) {
-		wantError(t, open(t, script(`head -c 40000000 /dev/zero; sleep 300`)).Check(t.Context()), plugins.TryAgain, "more than 32 MiB")
+		expect.Error(t, open(t, script(`head -c 40000000 /dev/zero; sleep 300`)).Check(t.Context()), plugins.TryAgain, "more than 32 MiB")
 	})
 	t.Run("with its children", func(t *testing.T) {
 		file, ended := filepath.Join(t.TempDir(), "pid"), make(chan error)
@@ -49,13 +50,13 @@ func TestARunIsBounded(t *testing.T) {
 		go func() { ended <- conn.Check(ctx) }()
 		child := pidIn(t, file)
 		cancel()
-		wantError(t, <-ended, plugins.TryAgain, "canceled")
+		expect.Error(t, <-ended, plugins.TryAgain, "canceled")
 		awaitEnd(t, child)
 	})
 	t.Run("but a child may stay after a success", func(t *testing.T) {
 		file := filepath.Join(t.TempDir(), "pid")
 		err := open(t, script(`sleep 300 & echo $! >"$1"; echo '{}'`, file)).Check(t.Context())
-		equal(t, "the check, and ending the child", []error{err, syscall.Kill(pidIn(t, file), syscall.SIGKILL)}, []error{nil, nil})
+		expect.Equal(t, "the check, and ending the child", []error{err, syscall.Kill(pidIn(t, file), syscall.SIGKILL)}, []error{nil, nil})
 	})
 }
 
@@ -85,10 +86,10 @@ func TestTheProgramUnderTheBridge(t *testing.T) {
 
 	b.CreateUser("ada")
 	failure := b.SettleFailed("host", "north refuses the key")
-	equal(t, "the secret shows", strings.Contains(failure.Cause+b.Output(), secret), false)
-	environment := string(must(os.ReadFile(filepath.Join(b.Dir, "environment")))(t))
+	expect.Equal(t, "the secret shows", strings.Contains(failure.Cause+b.Output(), secret), false)
+	environment := string(expect.Must(os.ReadFile(filepath.Join(b.Dir, "environment")))(t))
 	for name, wanted := range map[string]bool{"KEY=" + secret: true, "PATH=": true, "HOST_KEY": false, "PLUGIN_": false, "SCIMBRIDGE": false} {
-		equal(t, "the environment has "+name, strings.Contains("\n"+environment, "\n"+name), wanted)
+		expect.Equal(t, "the environment has "+name, strings.Contains("\n"+environment, "\n"+name), wanted)
 	}
 
 	b.CreateUser("slow")

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -33,7 +34,7 @@ func manualBridge(t *testing.T, s *site) (b *bridgetest.Bridge, target string) {
 	}
 	b = bridgetest.New(t, config)
 	b.Env = []string{"LDAP_PASSWORD=" + bridgePassword, "AD_PASSWORD=" + bridgePassword, "SCIMBRIDGE_PASSWORD_KEY=" + strings.Repeat("5f1c9a7e", 8)}
-	check(t, os.WriteFile(filepath.Join(b.Dir, "ca.pem"), must(os.ReadFile(s.CAFile))(t), 0o600))
+	check(t, os.WriteFile(filepath.Join(b.Dir, "ca.pem"), expect.Must(os.ReadFile(s.CAFile))(t), 0o600))
 	return b, target
 }
 
@@ -56,8 +57,8 @@ func TestTheManualsConfigThroughTheBridge(t *testing.T) {
 		bobID := b.CreateUser(bobsName)
 		b.CreateGroup(teamName, adaID, bobID)
 		b.SettleClean(target)
-		ada := must(s.find(false, s.login, login(name)))(t).Match.Ref
-		team := must(s.Roles(t.Context(), plugins.RolesRequest{Name: teamName}))(t)[0]
+		ada := expect.Must(s.find(false, s.login, login(name)))(t).Match.Ref
+		team := expect.Must(s.Roles(t.Context(), plugins.RolesRequest{Name: teamName}))(t)[0]
 		s.wantBind(ada, firstPassword, true, "when created")
 		s.want(ada.ID, "sn", "O'Neil, Zoë")
 		s.want(team.ID, "member", s.dnOf(ada.ID), s.dnOf(bob.ID))

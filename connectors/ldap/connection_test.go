@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/connectors/ldap"
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -19,7 +20,7 @@ import (
 func TestSettingsAreCheckedOffline(t *testing.T) {
 	open := func(more ...string) (plugins.Connector, error) {
 		given := []string{"url", "ldaps://ldap.example.com", "bind_dn", "cn=b,dc=x", "password", "secret", "users_dn", "ou=people,dc=x"}
-		return ldap.Plugin().OpenLocal(t.Context(), plugins.Settings(attributes(append(given, more...)...)))
+		return ldap.Plugin().OpenLocal(t.Context(), plugins.Settings(expect.Texts(append(given, more...)...)))
 	}
 	for _, settings := range [][]string{
 		{"url", "ldap://127.0.0.1:1389"}, {"url", "ldap://[::1]"}, {"url", " LDAP://LocalHost/ "},
@@ -52,7 +53,7 @@ func TestSettingsAreCheckedOffline(t *testing.T) {
 		}
 	}
 	for bind, own := range map[string]string{`CORP\svc`: "svc", "svc@corp.example.com": "svc@corp.example.com", "CN=svc,OU=People,DC=x": "svc"} {
-		description := must(open("flavor", "ad", "bind_dn", bind))(t).Describe()
+		description := expect.Must(open("flavor", "ad", "bind_dn", bind))(t).Describe()
 		if !slices.Contains(description.Protect, own) || description.Groups.Unsupported == "" {
 			t.Errorf("with %s and no groups_dn: %+v", bind, description)
 		}
@@ -61,14 +62,14 @@ func TestSettingsAreCheckedOffline(t *testing.T) {
 
 func TestTLS(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *site) {
-		block, _ := pem.Decode(must(os.ReadFile(s.CAFile))(t))
+		block, _ := pem.Decode(expect.Must(os.ReadFile(s.CAFile))(t))
 		der := filepath.Join(t.TempDir(), "ca.cer")
 		check(t, os.WriteFile(der, block.Bytes, 0o600))
 		check(t, s.with("ca_file", der).Check(t.Context()))
 		started := s.with("url", s.URL, "start_tls", "true")
 		started.wantBind(started.create(unique("ada")), userPassword, true, "made over StartTLS")
 		for _, s := range []*site{s, started} {
-			wantError(t, s.with("ca_file", "").Check(t.Context()), plugins.Down, "unknown authority", "ca_file")
+			expect.Error(t, s.with("ca_file", "").Check(t.Context()), plugins.Down, "unknown authority", "ca_file")
 		}
 	})
 }
@@ -91,10 +92,10 @@ func TestCheckNamesTheMistake(t *testing.T) {
 		{"naming contexts", "users_dn", "dc=elsewhere"},
 		{"check flavor", "flavor", "ad"},
 	} {
-		wantError(t, s.with(c[1:]...).Check(t.Context()), plugins.Down, c[0])
+		expect.Error(t, s.with(c[1:]...).Check(t.Context()), plugins.Down, c[0])
 	}
 	// Nobody may be taken for deleted because of a wrong setting.
-	wantError(t, errorOf(s.with("flavor", "ad").Disable(t.Context(), plugins.AccountRequest{Account: s.create("ada")})), plugins.Down, "check flavor")
+	expect.Error(t, expect.ErrorOf(s.with("flavor", "ad").Disable(t.Context(), plugins.AccountRequest{Account: s.create("ada")})), plugins.Down, "check flavor")
 }
 
 func TestReconnectsAfterARestart(t *testing.T) {
@@ -105,7 +106,7 @@ func TestReconnectsAfterARestart(t *testing.T) {
 	s.setActive(&ada, false)
 
 	s.slapd.Kill()
-	wantError(t, errorOf(s.Enable(t.Context(), plugins.AccountRequest{Account: ada})), plugins.Down, "cannot reach")
+	expect.Error(t, expect.ErrorOf(s.Enable(t.Context(), plugins.AccountRequest{Account: ada})), plugins.Down, "cannot reach")
 	s.slapd.Start(t)
 	if s.get(ada).Active {
 		t.Error("the account is active")
@@ -132,7 +133,7 @@ const (
 func (r *relay) do(decide func(request string) fate) { r.onRequest.Store(&decide) }
 
 func newRelay(t *testing.T, to string) *relay {
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))(t)
+	listener := expect.Must(net.Listen("tcp", "127.0.0.1:0"))(t)
 	t.Cleanup(func() { _ = listener.Close() })
 	r := &relay{url: "ldap://" + listener.Addr().String()}
 	r.do(func(string) fate { return pass })
@@ -197,18 +198,18 @@ func TestFaultsOnTheWay(t *testing.T) {
 	s.update(&ada, "title", "A connection that was dropped while idle costs no attempt")
 
 	once(loseReply, "organizationalPerson")
-	wantError(t, errorOf(s.Create(t.Context(), plugins.CreateRequest{Attributes: attributes("uid", "bob")})), plugins.TryAgain, "connection was lost")
-	if must(s.find(false, "uid", "bob"))(t).Match == nil {
+	expect.Error(t, expect.ErrorOf(s.Create(t.Context(), plugins.CreateRequest{Attributes: expect.Texts("uid", "bob")})), plugins.TryAgain, "connection was lost")
+	if expect.Must(s.find(false, "uid", "bob"))(t).Match == nil {
 		t.Error("the account whose reply was lost is not found")
 	}
 
 	ctx, cancel := context.WithCancel(t.Context())
 	r.do(func(string) fate { cancel(); return swallow })
-	wantError(t, errorOf(s.Get(ctx, plugins.AccountRequest{Account: ada})), plugins.TryAgain, "canceled")
+	expect.Error(t, expect.ErrorOf(s.Get(ctx, plugins.AccountRequest{Account: ada})), plugins.TryAgain, "canceled")
 	for _, more := range [][]string{nil, {"start_tls", "true"}, {"url", strings.Replace(r.url, "ldap:", "ldaps:", 1)}} {
-		wantError(t, s.with(append(more, "timeout", "50ms")...).Check(t.Context()), plugins.Down, "no answer within 50ms")
+		expect.Error(t, s.with(append(more, "timeout", "50ms")...).Check(t.Context()), plugins.Down, "no answer within 50ms")
 	}
 	once(swallow, ada.ID)
-	wantError(t, errorOf(s.with("timeout", "1s").Get(t.Context(), plugins.AccountRequest{Account: ada})), plugins.TryAgain, "no answer within 1s")
+	expect.Error(t, expect.ErrorOf(s.with("timeout", "1s").Get(t.Context(), plugins.AccountRequest{Account: ada})), plugins.TryAgain, "no answer within 1s")
 	s.get(ada)
 }

@@ -6,6 +6,7 @@ import (
 
 	goldap "github.com/go-ldap/ldap/v3"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/testserver"
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -37,7 +38,7 @@ func TestADisabledUserCannotBind(t *testing.T) {
 			if s.isAD() {
 				s.set(s.dnOf(ada.ID), "unicodePwd", unicodePassword(otherPassword))
 			} else {
-				must(s.admin.PasswordModify(goldap.NewPasswordModifyRequest(s.dnOf(ada.ID), "", otherPassword)))(t)
+				expect.Must(s.admin.PasswordModify(goldap.NewPasswordModifyRequest(s.dnOf(ada.ID), "", otherPassword)))(t)
 			}
 			s.wantBind(ada, otherPassword, false, "after an admin reset the password")
 			check(t, s.setPassword(ada, otherPassword+"2"))
@@ -80,10 +81,10 @@ func TestLocksThatTheBridgeDidNotSet(t *testing.T) {
 	check(t, s.setPassword(ada, otherPassword))
 	s.wantBind(ada, otherPassword, false, "locked by hand, with a new password")
 	s.want(ada.ID, "pwdEndTime")
-	if must(s.find(false, "uid", "ada"))(t).Match.Active {
+	if expect.Must(s.find(false, "uid", "ada"))(t).Match.Active {
 		t.Error("a joiner would adopt an account that was locked by hand")
 	}
-	if !must(s.find(true, "uid", "ada"))(t).Match.Active {
+	if !expect.Must(s.find(true, "uid", "ada"))(t).Match.Active {
 		t.Error("a leaver would be left with a lock that a password reset removes")
 	}
 }
@@ -116,8 +117,8 @@ func TestCheckSaysWhatTheServerLacksForDisabling(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := slapdSite(t, c.options)
-			wantError(t, s.Check(t.Context()), plugins.Down, "a disabled user could still sign in", c.words, "delete_only")
-			wantError(t, errorOf(s.Disable(t.Context(), plugins.AccountRequest{Account: s.create("ada")})), plugins.Rejected, c.words)
+			expect.Error(t, s.Check(t.Context()), plugins.Down, "a disabled user could still sign in", c.words, "delete_only")
+			expect.Error(t, expect.ErrorOf(s.Disable(t.Context(), plugins.AccountRequest{Account: s.create("ada")})), plugins.Rejected, c.words)
 			s = s.with("delete_only", "true")
 			check(t, s.Check(t.Context()))
 			if s.Describe().CannotDisable == "" {
@@ -155,7 +156,7 @@ func TestAFlagThatIsSetDuringADisableIsKept(t *testing.T) {
 		return pass
 	})
 	relayed := s.with("url", r.url)
-	wantError(t, errorOf(relayed.Disable(t.Context(), plugins.AccountRequest{Account: ada})), plugins.TryAgain, "changed meanwhile")
+	expect.Error(t, expect.ErrorOf(relayed.Disable(t.Context(), plugins.AccountRequest{Account: ada})), plugins.TryAgain, "changed meanwhile")
 	relayed.setActive(&ada, false)
 	s.want(ada.ID, "userAccountControl", "66050")
 }
@@ -164,20 +165,20 @@ func TestPasswords(t *testing.T) {
 	for name, start := range map[string]func(*testing.T) *site{"openldap": withDefaultPolicy, "ad": activeDirectory} {
 		t.Run(name, func(t *testing.T) {
 			s, login := start(t), unique("ada")
-			_, err := s.Create(t.Context(), plugins.CreateRequest{Attributes: attributes(s.login, login), Password: "short"})
-			wantError(t, err, plugins.Rejected, "policy")
-			if must(s.find(false, s.login, login))(t).Match != nil {
+			_, err := s.Create(t.Context(), plugins.CreateRequest{Attributes: expect.Texts(s.login, login), Password: "short"})
+			expect.Error(t, err, plugins.Rejected, "policy")
+			if expect.Must(s.find(false, s.login, login))(t).Match != nil {
 				t.Fatal("a refused password left an account")
 			}
-			ada := must(s.Create(t.Context(), plugins.CreateRequest{Attributes: attributes(s.login, login)}))(t).Account
+			ada := expect.Must(s.Create(t.Context(), plugins.CreateRequest{Attributes: expect.Texts(s.login, login)}))(t).Account
 			if !s.get(ada).Active {
 				t.Error("an account without a password from the IdP is not active")
 			}
 			for range 2 {
 				check(t, s.setPassword(ada, userPassword))
 			}
-			wantError(t, s.setPassword(ada, "short"), plugins.Rejected, "policy")
-			wantError(t, s.setPassword(ada, ""), plugins.Rejected, "empty")
+			expect.Error(t, s.setPassword(ada, "short"), plugins.Rejected, "policy")
+			expect.Error(t, s.setPassword(ada, ""), plugins.Rejected, "empty")
 			s.wantBind(ada, userPassword, true, "after refused passwords")
 			if !s.isAD() && !strings.HasPrefix(s.values(s.dnOf(ada.ID), "userPassword")[0], "{SSHA}") {
 				t.Error("the password is not stored as a hash")
@@ -189,7 +190,7 @@ func TestPasswords(t *testing.T) {
 func TestActiveDirectoryWithoutEncryption(t *testing.T) {
 	s := activeDirectory(t)
 	s = s.with("url", s.URL)
-	ada := must(s.Create(t.Context(), plugins.CreateRequest{Attributes: attributes(s.login, unique("ada"))}))(t).Account
+	ada := expect.Must(s.Create(t.Context(), plugins.CreateRequest{Attributes: expect.Texts(s.login, unique("ada"))}))(t).Account
 	s.want(ada.ID, "userAccountControl", "512")
 	s.wantBind(ada, userPassword, false, "without a password")
 }

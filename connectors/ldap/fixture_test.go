@@ -8,7 +8,6 @@ import (
 	"os"
 	"regexp"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -16,6 +15,7 @@ import (
 
 	goldap "github.com/go-ldap/ldap/v3"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/connectors/ldap"
 	"github.com/scimbridge/scimbridge/internal/testserver"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -30,7 +30,6 @@ const (
 type connector interface {
 	plugins.Connector
 	plugins.Lister
-	plugins.RoleAssigner
 	plugins.RoleEditor
 	plugins.PasswordSetter
 	io.Closer
@@ -51,7 +50,7 @@ type site struct {
 // manualBlocks returns the page's code blocks in one language.
 func manualBlocks(t *testing.T, language string) (blocks []string) {
 	t.Helper()
-	page := must(os.ReadFile("../../docs/connectors/ldap.md"))(t)
+	page := expect.Must(os.ReadFile("../../docs/connectors/ldap.md"))(t)
 	for _, match := range regexp.MustCompile("(?s)```"+language+"\n(.*?)```").FindAllSubmatch(page, -1) {
 		blocks = append(blocks, string(match[1]))
 	}
@@ -124,7 +123,7 @@ func onBoth(t *testing.T, test func(*testing.T, *site)) {
 func (s *site) isAD() bool { return s.slapd == nil }
 
 func (s *site) connect(flavor, bindDN string) *site {
-	s.settings = plugins.Settings(attributes("flavor", flavor, "url", s.TLSURL, "ca_file", s.CAFile,
+	s.settings = plugins.Settings(expect.Texts("flavor", flavor, "url", s.TLSURL, "ca_file", s.CAFile,
 		"bind_dn", bindDN, "password", bridgePassword, "users_dn", s.users, "groups_dn", s.groups))
 	return s.with()
 }
@@ -134,50 +133,19 @@ func (s *site) with(settings ...string) *site {
 	s.t.Helper()
 	other := *s
 	other.settings = maps.Clone(s.settings)
-	maps.Copy(other.settings, attributes(settings...))
-	other.connector = must(ldap.Plugin().OpenLocal(s.t.Context(), other.settings))(s.t).(connector)
+	maps.Copy(other.settings, expect.Texts(settings...))
+	other.connector = expect.Must(ldap.Plugin().OpenLocal(s.t.Context(), other.settings))(s.t).(connector)
 	s.t.Cleanup(func() { _ = other.Close() })
 	return &other
-}
-
-// attributes takes names and texts in turn.
-func attributes(pairs ...string) plugins.Attributes {
-	all := plugins.Attributes{}
-	for pair := range slices.Chunk(pairs, 2) {
-		all[pair[0]] = plugins.Text(pair[1])
-	}
-	return all
 }
 
 // unique keeps names apart in the shared domain, also when the tests run twice.
 func unique(name string) string { return fmt.Sprint(name, serial.Add(1)) }
 
-func must[T any](value T, err error) func(*testing.T) T {
-	return func(t *testing.T) T {
-		t.Helper()
-		check(t, err)
-		return value
-	}
-}
-
 func check(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatalf("%v (class: %s)", err, plugins.ClassOf(err))
-	}
-}
-
-func errorOf[T any](_ T, err error) error { return err }
-
-func wantError(t *testing.T, err error, class plugins.Class, words ...string) {
-	t.Helper()
-	if err == nil || plugins.ClassOf(err) != class {
-		t.Fatalf("got %v (class: %s), want the class %q", err, plugins.ClassOf(err), class)
-	}
-	for _, word := range words {
-		if !strings.Contains(err.Error(), word) {
-			t.Errorf("%q does not mention %q", err, word)
-		}
 	}
 }
 
@@ -192,27 +160,27 @@ func wantTexts(t *testing.T, what string, got []string, want ...string) {
 
 func (s *site) create(login string, more ...string) plugins.Ref {
 	s.t.Helper()
-	return must(s.Create(s.t.Context(), plugins.CreateRequest{Attributes: attributes(append(more, s.login, login)...), Password: userPassword}))(s.t).Account
+	return expect.Must(s.Create(s.t.Context(), plugins.CreateRequest{Attributes: expect.Texts(append(more, s.login, login)...), Password: userPassword}))(s.t).Account
 }
 
 func (s *site) tryUpdate(ref plugins.Ref, changed ...string) (plugins.Result, error) {
-	return s.Update(s.t.Context(), plugins.UpdateRequest{Account: ref, Changed: attributes(changed...)})
+	return s.Update(s.t.Context(), plugins.UpdateRequest{Account: ref, Changed: expect.Texts(changed...)})
 }
 
 func (s *site) update(ref *plugins.Ref, changed ...string) (notice string) {
 	s.t.Helper()
-	result := must(s.tryUpdate(*ref, changed...))(s.t)
+	result := expect.Must(s.tryUpdate(*ref, changed...))(s.t)
 	ref.Name, ref.Memo = result.Account.Name, result.Account.Memo
 	return result.Notice
 }
 
 func (s *site) get(ref plugins.Ref) plugins.Account {
 	s.t.Helper()
-	return must(s.Get(s.t.Context(), plugins.AccountRequest{Account: ref}))(s.t)
+	return expect.Must(s.Get(s.t.Context(), plugins.AccountRequest{Account: ref}))(s.t)
 }
 
 func (s *site) find(leaver bool, pairs ...string) (plugins.FindResponse, error) {
-	return s.Find(s.t.Context(), plugins.FindRequest{Attributes: attributes(pairs...), Leaver: leaver})
+	return s.Find(s.t.Context(), plugins.FindRequest{Attributes: expect.Texts(pairs...), Leaver: leaver})
 }
 
 func (s *site) setActive(ref *plugins.Ref, active bool) {
@@ -221,24 +189,24 @@ func (s *site) setActive(ref *plugins.Ref, active bool) {
 	if active {
 		call = s.Enable
 	}
-	ref.Memo = must(call(s.t.Context(), plugins.AccountRequest{Account: *ref}))(s.t).Account.Memo
+	ref.Memo = expect.Must(call(s.t.Context(), plugins.AccountRequest{Account: *ref}))(s.t).Account.Memo
 }
 
 func (s *site) setPassword(ref plugins.Ref, password string) error {
-	return errorOf(s.SetPassword(s.t.Context(), plugins.PasswordRequest{Account: ref, Password: password}))
+	return expect.ErrorOf(s.SetPassword(s.t.Context(), plugins.PasswordRequest{Account: ref, Password: password}))
 }
 
 func (s *site) newGroup(name string, members ...plugins.Ref) plugins.Role {
 	s.t.Helper()
-	role := must(s.CreateRole(s.t.Context(), plugins.CreateRoleRequest{Role: plugins.Role{Name: name}}))(s.t)
+	role := expect.Must(s.CreateRole(s.t.Context(), plugins.CreateRoleRequest{Role: plugins.Role{Name: name}}))(s.t)
 	for _, ref := range members {
-		must(s.AssignRole(s.t.Context(), plugins.MembershipRequest{Account: ref, Role: role}))(s.t)
+		expect.Must(s.AssignRole(s.t.Context(), plugins.MembershipRequest{Account: ref, Role: role}))(s.t)
 	}
 	return role
 }
 
 func (s *site) unassign(ref plugins.Ref, role plugins.Role) error {
-	return errorOf(s.RemoveRole(s.t.Context(), plugins.MembershipRequest{Account: ref, Role: role}))
+	return expect.ErrorOf(s.RemoveRole(s.t.Context(), plugins.MembershipRequest{Account: ref, Role: role}))
 }
 
 func (s *site) listAll(req plugins.ListRequest) (accounts map[string]plugins.Account, pages int, err error) {
@@ -296,7 +264,7 @@ func (s *site) move(dn, rdn, parent string) string {
 
 func (s *site) search(from string, scope int, filter string, names ...string) []*goldap.Entry {
 	s.t.Helper()
-	return must(s.admin.Search(&goldap.SearchRequest{BaseDN: from, Scope: scope, Filter: filter, Attributes: append(names, "1.1")}))(s.t).Entries
+	return expect.Must(s.admin.Search(&goldap.SearchRequest{BaseDN: from, Scope: scope, Filter: filter, Attributes: append(names, "1.1")}))(s.t).Entries
 }
 
 // dnOf finds a user or group by its id. Active Directory itself parses the GUID.
@@ -320,7 +288,7 @@ func (s *site) want(id, name string, values ...string) {
 
 func (s *site) wantDN(id, dn string) {
 	s.t.Helper()
-	if got := s.dnOf(id); !must(goldap.ParseDN(got))(s.t).EqualFold(must(goldap.ParseDN(dn))(s.t)) {
+	if got := s.dnOf(id); !expect.Must(goldap.ParseDN(got))(s.t).EqualFold(expect.Must(goldap.ParseDN(dn))(s.t)) {
 		s.t.Errorf("the entry is %s, want %s", got, dn)
 	}
 }

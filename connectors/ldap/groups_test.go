@@ -8,6 +8,7 @@ import (
 
 	goldap "github.com/go-ldap/ldap/v3"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
@@ -16,7 +17,7 @@ func TestTheEmptyGroupAndTheLastMember(t *testing.T) {
 	ada, bob, team := s.create("ada"), s.create("bob"), s.newGroup("team")
 	s.want(team.ID, "member", "")
 	for _, ref := range []plugins.Ref{ada, bob} {
-		must(s.AssignRole(t.Context(), plugins.MembershipRequest{Account: ref, Role: team}))(t)
+		expect.Must(s.AssignRole(t.Context(), plugins.MembershipRequest{Account: ref, Role: team}))(t)
 	}
 	s.want(team.ID, "member", "uid=ada,"+s.users, "uid=bob,"+s.users)
 	check(t, s.unassign(ada, team))
@@ -32,16 +33,16 @@ func TestAnEmptyGroupGivesAnonymousClientsNothing(t *testing.T) {
 	options.Database = "access to dn.exact=" + policyDN + " by group=cn=team,ou=groups," + base + " read\n" + options.Database
 	s := slapdSite(t, options)
 	team := s.newGroup("team")
-	client := must(goldap.DialURL(s.URL))(t)
+	client := expect.Must(goldap.DialURL(s.URL))(t)
 	defer client.Close()
 	read := &goldap.SearchRequest{BaseDN: policyDN, Filter: "(objectClass=*)"}
 	if _, err := client.Search(read); !goldap.IsErrorWithCode(err, goldap.LDAPResultNoSuchObject) {
 		t.Errorf("an anonymous read of what only the group may see gives %v", err)
 	}
 	ada := s.create("ada")
-	must(s.AssignRole(t.Context(), plugins.MembershipRequest{Account: ada, Role: team}))(t)
+	expect.Must(s.AssignRole(t.Context(), plugins.MembershipRequest{Account: ada, Role: team}))(t)
 	check(t, client.Bind(s.dnOf(ada.ID), userPassword))
-	must(client.Search(read))(t)
+	expect.Must(client.Search(read))(t)
 }
 
 func TestGroupsFollowRenamesAndDeletions(t *testing.T) {
@@ -65,7 +66,7 @@ func TestGroupsFollowRenamesAndDeletions(t *testing.T) {
 			wantTexts(t, "the group made by hand", s.values(byHand, "uniqueMember"), "uid=lovelace,"+s.users)
 			wantTexts(t, "the parent group", s.values(parent, "member"), "cn=crew,"+s.groups)
 
-			must(s.Delete(t.Context(), plugins.AccountRequest{Account: ada}))(t)
+			expect.Must(s.Delete(t.Context(), plugins.AccountRequest{Account: ada}))(t)
 			s.want(team.ID, "member", "")
 			wantTexts(t, "the group made by hand", s.values(byHand, "uniqueMember"), "")
 		})
@@ -82,7 +83,7 @@ func TestARenameThatWasCutShortIsFinished(t *testing.T) {
 
 	// The old DN's groups are not Ada's to take once it is someone else's.
 	s.move(s.dnOf(ada.ID), "uid=countess", s.users)
-	next := must(s.Create(t.Context(), plugins.CreateRequest{Attributes: attributes("uid", "lovelace")}))(t)
+	next := expect.Must(s.Create(t.Context(), plugins.CreateRequest{Attributes: expect.Texts("uid", "lovelace")}))(t)
 	if !strings.Contains(next.Notice, "cn=team") {
 		t.Errorf("the notice of an inherited group is %q", next.Notice)
 	}
@@ -95,10 +96,10 @@ func TestAGroupThatRefusesHoldsUpNoLeaver(t *testing.T) {
 	s := openLDAP(t)
 	ada := s.create("ada")
 	foreign := s.add("cn=foreign,"+base, "objectClass", "groupOfNames", "member", s.dnOf(ada.ID), "member", s.AdminDN)
-	if notice := must(s.Delete(t.Context(), plugins.AccountRequest{Account: ada}))(t).Notice; !strings.Contains(notice, foreign) {
+	if notice := expect.Must(s.Delete(t.Context(), plugins.AccountRequest{Account: ada}))(t).Notice; !strings.Contains(notice, foreign) {
 		t.Errorf("the notice is %q", notice)
 	}
-	wantError(t, errorOf(s.Get(t.Context(), plugins.AccountRequest{Account: ada})), plugins.NotFound)
+	expect.Error(t, expect.ErrorOf(s.Get(t.Context(), plugins.AccountRequest{Account: ada})), plugins.NotFound)
 }
 
 func TestAGroupIsDeletedOnlyIfUnused(t *testing.T) {
@@ -106,17 +107,17 @@ func TestAGroupIsDeletedOnlyIfUnused(t *testing.T) {
 		inner, outer := s.newGroup(unique("inner")), s.newGroup(unique("outer"))
 		s.addValues(s.dnOf(outer.ID), "member", s.dnOf(inner.ID))
 		for role, words := range map[plugins.Role]string{inner: "is a member of", outer: "still has members"} {
-			if kept := must(s.DeleteRole(t.Context(), plugins.RoleRequest{Role: role}))(t).Kept; !strings.Contains(kept, words) {
+			if kept := expect.Must(s.DeleteRole(t.Context(), plugins.RoleRequest{Role: role}))(t).Kept; !strings.Contains(kept, words) {
 				t.Errorf("%s is kept with %q, want %q", role.Name, kept, words)
 			}
 		}
-		wantError(t, s.RenameRole(t.Context(), plugins.RoleRequest{Role: plugins.Role{ID: inner.ID, Name: outer.Name}}), plugins.Conflict)
+		expect.Error(t, s.RenameRole(t.Context(), plugins.RoleRequest{Role: plugins.Role{ID: inner.ID, Name: outer.Name}}), plugins.Conflict)
 
 		unused := s.newGroup(unique("unused"))
-		if kept := must(s.DeleteRole(t.Context(), plugins.RoleRequest{Role: unused}))(t).Kept; kept != "" {
+		if kept := expect.Must(s.DeleteRole(t.Context(), plugins.RoleRequest{Role: unused}))(t).Kept; kept != "" {
 			t.Errorf("an unused group is kept: %s", kept)
 		}
-		wantError(t, errorOf(s.DeleteRole(t.Context(), plugins.RoleRequest{Role: unused})), plugins.RoleNotFound)
+		expect.Error(t, expect.ErrorOf(s.DeleteRole(t.Context(), plugins.RoleRequest{Role: unused})), plugins.RoleNotFound)
 	})
 }
 
@@ -132,13 +133,13 @@ func TestGroupsInActiveDirectory(t *testing.T) {
 
 	sid := []byte(s.values(s.dnOf(team.ID), "objectSid")[0])
 	s.set(s.dnOf(ada.ID), "primaryGroupID", fmt.Sprint(binary.LittleEndian.Uint32(sid[len(sid)-4:])))
-	wantError(t, s.unassign(ada, team), plugins.Rejected, "primary group")
-	if must(s.DeleteRole(t.Context(), plugins.RoleRequest{Role: team}))(t).Kept == "" {
+	expect.Error(t, s.unassign(ada, team), plugins.Rejected, "primary group")
+	if expect.Must(s.DeleteRole(t.Context(), plugins.RoleRequest{Role: team}))(t).Kept == "" {
 		t.Error("someone's primary group was deleted")
 	}
 
 	for _, builtIn := range []string{"Domain Admins", "Administrators", "Enterprise Admins", "Account Operators"} {
-		if roles := must(s.with("groups_dn", s.BaseDN).Roles(t.Context(), plugins.RolesRequest{Name: builtIn}))(t); len(roles) > 0 {
+		if roles := expect.Must(s.with("groups_dn", s.BaseDN).Roles(t.Context(), plugins.RolesRequest{Name: builtIn}))(t); len(roles) > 0 {
 			t.Errorf("%s is on offer as a role", builtIn)
 		}
 	}
@@ -154,11 +155,11 @@ func TestMembersAreReadInRanges(t *testing.T) {
 		fillers = append(fillers, entry.DN)
 	}
 	s.addValues(s.dnOf(team.ID), "member", fillers...)
-	must(s.AssignRole(t.Context(), plugins.MembershipRequest{Account: last, Role: team}))(t)
+	expect.Must(s.AssignRole(t.Context(), plugins.MembershipRequest{Account: last, Role: team}))(t)
 	// 751 ends a range on the last member, and 1501 leaves one for a range of its own.
 	for _, size := range []string{"751", "1500", "1501"} {
 		s := s.with("page_size", size)
-		if kept := must(s.DeleteRole(t.Context(), plugins.RoleRequest{Role: team}))(t).Kept; !strings.Contains(kept, " 1502,") {
+		if kept := expect.Must(s.DeleteRole(t.Context(), plugins.RoleRequest{Role: team}))(t).Kept; !strings.Contains(kept, " 1502,") {
 			t.Errorf("in ranges of %s: %s, want 1502", size, kept)
 		}
 	}

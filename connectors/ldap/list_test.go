@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
@@ -31,15 +32,15 @@ func TestListingInPages(t *testing.T) {
 		wantTexts(t, "roles", listed[users[0].ID].Roles, roles...)
 
 		// Other calls and listings may come between two pages.
-		page := must(s.List(t.Context(), plugins.ListRequest{}))(t)
-		must(s.List(t.Context(), plugins.ListRequest{}))(t)
-		if all := must(s.Roles(t.Context(), plugins.RolesRequest{}))(t); len(all) != len(roles) {
+		page := expect.Must(s.List(t.Context(), plugins.ListRequest{}))(t)
+		expect.Must(s.List(t.Context(), plugins.ListRequest{}))(t)
+		if all := expect.Must(s.Roles(t.Context(), plugins.RolesRequest{}))(t); len(all) != len(roles) {
 			t.Errorf("got %d roles, want %d", len(all), len(roles))
 		}
-		if next := must(s.List(t.Context(), plugins.ListRequest{Cursor: page.Next}))(t); len(next.Accounts) != 2 || next.Accounts[0].ID == page.Accounts[0].ID {
+		if next := expect.Must(s.List(t.Context(), plugins.ListRequest{Cursor: page.Next}))(t); len(next.Accounts) != 2 || next.Accounts[0].ID == page.Accounts[0].ID {
 			t.Errorf("the second page is %+v", next)
 		}
-		wantError(t, errorOf(s.List(t.Context(), plugins.ListRequest{Cursor: page.Next})), plugins.TryAgain, "start again")
+		expect.Error(t, expect.ErrorOf(s.List(t.Context(), plugins.ListRequest{Cursor: page.Next})), plugins.TryAgain, "start again")
 	})
 }
 
@@ -54,12 +55,12 @@ func TestAListingIsWholeOrAnError(t *testing.T) {
 	if listed, _, err := s.listAll(plugins.ListRequest{}); err != nil || len(listed) != 1100 {
 		t.Errorf("got %d accounts and %v, want 1100", len(listed), err)
 	}
-	page := must(s.List(t.Context(), plugins.ListRequest{}))(t)
+	page := expect.Must(s.List(t.Context(), plugins.ListRequest{}))(t)
 	s.slapd.Kill()
 	s.slapd.Start(t)
-	wantError(t, errorOf(s.List(t.Context(), plugins.ListRequest{Cursor: page.Next})), plugins.TryAgain, "connection was lost")
+	expect.Error(t, expect.ErrorOf(s.List(t.Context(), plugins.ListRequest{Cursor: page.Next})), plugins.TryAgain, "connection was lost")
 
 	options.Database = regexp.MustCompile(`limits .*\n`).ReplaceAllString(options.Database, "")
 	_, _, err := slapdSite(t, options).listAll(plugins.ListRequest{})
-	wantError(t, err, plugins.Rejected, "size limit", "bind_dn")
+	expect.Error(t, err, plugins.Rejected, "size limit", "bind_dn")
 }

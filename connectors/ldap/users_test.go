@@ -8,6 +8,7 @@ import (
 
 	goldap "github.com/go-ldap/ldap/v3"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
@@ -25,8 +26,8 @@ func (s *site) rdn(login string) string {
 
 func (s *site) wantNamed(id, parent, name string) {
 	s.t.Helper()
-	dn := must(goldap.ParseDN(s.dnOf(id)))(s.t)
-	if own := dn.RDNs[0].Attributes; len(own) != 1 || own[0].Value != name || !(&goldap.DN{RDNs: dn.RDNs[1:]}).EqualFold(must(goldap.ParseDN(parent))(s.t)) {
+	dn := expect.Must(goldap.ParseDN(s.dnOf(id)))(s.t)
+	if own := dn.RDNs[0].Attributes; len(own) != 1 || own[0].Value != name || !(&goldap.DN{RDNs: dn.RDNs[1:]}).EqualFold(expect.Must(goldap.ParseDN(parent))(s.t)) {
 		s.t.Errorf("the entry for %q is %s", name, dn)
 	}
 }
@@ -37,7 +38,7 @@ func TestTextStaysTextInDNsAndFilters(t *testing.T) {
 		ada := s.create(unique("ada"))
 		team := s.newGroup(unique("a team"), ada)
 		for _, name := range awkwardNames {
-			if must(s.find(false, s.login, name))(t).Match != nil || len(must(s.Roles(t.Context(), plugins.RolesRequest{Name: name}))(t)) > 0 {
+			if expect.Must(s.find(false, s.login, name))(t).Match != nil || len(expect.Must(s.Roles(t.Context(), plugins.RolesRequest{Name: name}))(t)) > 0 {
 				t.Errorf("%q matches another entry", name)
 			}
 			s.update(&ada, naming, name, "title", name)
@@ -47,7 +48,7 @@ func TestTextStaysTextInDNsAndFilters(t *testing.T) {
 			team.Name = name
 			check(t, s.RenameRole(t.Context(), plugins.RoleRequest{Role: team}))
 			s.wantNamed(team.ID, s.groups, name)
-			if roles := must(s.Roles(t.Context(), plugins.RolesRequest{Name: name}))(t); !slices.Equal(roles, []plugins.Role{team}) {
+			if roles := expect.Must(s.Roles(t.Context(), plugins.RolesRequest{Name: name}))(t); !slices.Equal(roles, []plugins.Role{team}) {
 				t.Errorf("Roles gives %v, want %v", roles, team)
 			}
 			wantTexts(t, "the roles of "+name, s.get(ada).Roles, team.ID)
@@ -64,7 +65,7 @@ func TestTextStaysTextInDNsAndFilters(t *testing.T) {
 		for _, name := range append(awkwardNames[:len(awkwardNames)-1:len(awkwardNames)-1], " padded ") {
 			made := s.create(name)
 			s.wantNamed(made.ID, s.users, name)
-			if found := must(s.find(false, "uid", name))(t).Match; found == nil || found.ID != made.ID {
+			if found := expect.Must(s.find(false, "uid", name))(t).Match; found == nil || found.ID != made.ID {
 				t.Errorf("%q is not found again", name)
 			}
 		}
@@ -95,7 +96,7 @@ func TestAMovedUserStaysLinked(t *testing.T) {
 		if listed, _, err := s.listAll(plugins.ListRequest{}); err != nil || len(listed) > 0 || !s.get(ada).Unlisted {
 			t.Errorf("the moved user is not unlisted: %v, %v", listed, err)
 		}
-		if found := must(s.find(true, s.login, login))(t); found.Match != nil || len(found.Similar) != 1 {
+		if found := expect.Must(s.find(true, s.login, login))(t); found.Match != nil || len(found.Similar) != 1 {
 			t.Errorf("an entry outside users_dn gives %+v, want it similar", found)
 		}
 	})
@@ -118,7 +119,7 @@ func TestARenameKeepsPlacePasswordAndGroupsAndFreesTheName(t *testing.T) {
 
 		next := s.create(before)
 		wantTexts(t, "the roles of the name's next holder", s.get(next).Roles)
-		wantError(t, errorOf(s.tryUpdate(next, s.login, after)), plugins.Conflict, "london")
+		expect.Error(t, expect.ErrorOf(s.tryUpdate(next, s.login, after)), plugins.Conflict, "london")
 		s.want(next.ID, s.login, before)
 	})
 }
@@ -127,7 +128,7 @@ func TestAnEntryNamedByItsCommonName(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *site) {
 		login, class := unique("ada"), map[bool]string{true: "user", false: "inetOrgPerson"}[s.isAD()]
 		s.add("cn=Ada Byron,"+s.users, "objectClass", class, s.login, login, "sn", "Byron")
-		ada := must(s.find(false, s.login, strings.ToUpper(login)))(t).Match.Ref
+		ada := expect.Must(s.find(false, s.login, strings.ToUpper(login)))(t).Match.Ref
 		s.update(&ada, s.login, login+"x")
 		s.update(&ada, "cn", "Ada Byron")
 		s.wantNamed(ada.ID, s.users, "Ada Byron")
@@ -144,18 +145,18 @@ func TestAnEntryNamedByItsCommonName(t *testing.T) {
 func TestFindInOpenLDAP(t *testing.T) {
 	s := openLDAP(t)
 	s.add("cn=Ada,"+s.users, "objectClass", "inetOrgPerson", "uid", "ada", "sn", "Byron", "mail", "alias@example.com", "mail", "ada@example.com")
-	if got := must(s.find(false, "uid", "ada", "mail", "ada@example.com"))(t).Match.Attributes["mail"]; got != plugins.Text("ada@example.com") {
+	if got := expect.Must(s.find(false, "uid", "ada", "mail", "ada@example.com"))(t).Match.Attributes["mail"]; got != plugins.Text("ada@example.com") {
 		t.Errorf("mail is read as %s, so adoption would drop the alias", got)
 	}
-	if found := must(s.find(true, "uid", "lovelace", "mail", "ada@example.com"))(t); found.Match != nil || len(found.Similar) != 1 {
+	if found := expect.Must(s.find(true, "uid", "lovelace", "mail", "ada@example.com"))(t); found.Match != nil || len(found.Similar) != 1 {
 		t.Errorf("the same mail gives %+v, want it similar", found)
 	}
-	if found := must(s.find(true, "uid", "", "mail", ""))(t); found.Match != nil || len(found.Similar) > 0 {
+	if found := expect.Must(s.find(true, "uid", "", "mail", ""))(t); found.Match != nil || len(found.Similar) > 0 {
 		t.Errorf("no names give %+v", found)
 	}
 	s.add("cn=Other,"+s.users, "objectClass", "inetOrgPerson", "uid", "ADA", "sn", "Other")
-	wantError(t, errorOf(s.find(false, "uid", "ada")), plugins.Conflict, "cn=Ada", "cn=Other")
-	wantError(t, errorOf(s.Get(t.Context(), plugins.AccountRequest{Account: plugins.Ref{ID: "*"}})), plugins.NotFound)
+	expect.Error(t, expect.ErrorOf(s.find(false, "uid", "ada")), plugins.Conflict, "cn=Ada", "cn=Other")
+	expect.Error(t, expect.ErrorOf(s.Get(t.Context(), plugins.AccountRequest{Account: plugins.Ref{ID: "*"}})), plugins.NotFound)
 }
 
 func TestFindInActiveDirectory(t *testing.T) {
@@ -167,23 +168,23 @@ func TestFindInActiveDirectory(t *testing.T) {
 		{s.login, "a name that is far too long", upn, login + "@CORP.example.test"},
 		{s.login, login, upn, login + "@example.com"},
 	} {
-		if found := must(s.find(false, sought...))(t).Match; found == nil || found.ID != ada.ID {
+		if found := expect.Must(s.find(false, sought...))(t).Match; found == nil || found.ID != ada.ID {
 			t.Errorf("%q gives %+v", sought, found)
 		}
 	}
 	namesake := []string{s.login, login, upn, login + "@partner.example", "mail", login + "@partner.example"}
-	wantError(t, errorOf(s.find(false, namesake...)), plugins.Conflict, "may be someone else's")
-	if found := must(s.find(true, namesake...))(t); found.Match != nil || len(found.Similar) != 1 {
+	expect.Error(t, expect.ErrorOf(s.find(false, namesake...)), plugins.Conflict, "may be someone else's")
+	if found := expect.Must(s.find(true, namesake...))(t); found.Match != nil || len(found.Similar) != 1 {
 		t.Errorf("a namesake who leaves gives %+v, want it similar", found)
 	}
 	bob := s.create(unique("bob"))
-	wantError(t, errorOf(s.find(false, s.login, bob.Name, upn, login+"@corp.example.test")), plugins.Conflict, login, bob.Name)
+	expect.Error(t, expect.ErrorOf(s.find(false, s.login, bob.Name, upn, login+"@corp.example.test")), plugins.Conflict, login, bob.Name)
 
 	elsewhere := activeDirectory(t)
 	for _, taken := range [][]string{{s.login, login}, {s.login, unique("eve"), upn, login + "@corp.example.test"}} {
-		wantError(t, errorOf(elsewhere.Create(t.Context(), plugins.CreateRequest{Attributes: attributes(taken...)})), plugins.Conflict)
+		expect.Error(t, expect.ErrorOf(elsewhere.Create(t.Context(), plugins.CreateRequest{Attributes: expect.Texts(taken...)})), plugins.Conflict)
 	}
-	if found := must(s.with("users_dn", s.BaseDN).find(true, s.login, "DC$"))(t); found.Match != nil {
+	if found := expect.Must(s.with("users_dn", s.BaseDN).find(true, s.login, "DC$"))(t); found.Match != nil {
 		t.Error("a computer is taken for a user")
 	}
 }
@@ -197,25 +198,25 @@ func TestAccountNameLimits(t *testing.T) {
 		refused["a"+string(r)+"b"] = "must not hold"
 	}
 	for login, words := range refused {
-		wantError(t, errorOf(s.Create(t.Context(), plugins.CreateRequest{Attributes: attributes(s.login, login)})), plugins.Rejected, s.login, words)
-		wantError(t, errorOf(s.tryUpdate(ada, s.login, login)), plugins.Rejected, s.login, words)
+		expect.Error(t, expect.ErrorOf(s.Create(t.Context(), plugins.CreateRequest{Attributes: expect.Texts(s.login, login)})), plugins.Rejected, s.login, words)
+		expect.Error(t, expect.ErrorOf(s.tryUpdate(ada, s.login, login)), plugins.Rejected, s.login, words)
 	}
-	wantError(t, errorOf(s.tryUpdate(ada, "cn", strings.Repeat("n", 65))), plugins.Rejected, "at most 64")
+	expect.Error(t, expect.ErrorOf(s.tryUpdate(ada, "cn", strings.Repeat("n", 65))), plugins.Rejected, "at most 64")
 	s.want(ada.ID, s.login, longest)
 }
 
 func TestValuesOfEveryKind(t *testing.T) {
 	s := openLDAP(t).with("object_classes", "posixAccount")
-	user := attributes("uid", "ada", "homeDirectory", "/home/ada")
-	user["uidNumber"], user["gidNumber"] = must(plugins.ValueOf(1001))(t), must(plugins.ValueOf(100))(t)
-	user["mail"] = must(plugins.ValueOf([]string{"b@example.com", "a@example.com", "b@example.com"}))(t)
+	user := expect.Texts("uid", "ada", "homeDirectory", "/home/ada")
+	user["uidNumber"], user["gidNumber"] = expect.Must(plugins.ValueOf(1001))(t), expect.Must(plugins.ValueOf(100))(t)
+	user["mail"] = expect.Must(plugins.ValueOf([]string{"b@example.com", "a@example.com", "b@example.com"}))(t)
 	user["description"] = plugins.Bool(true)
-	ada := must(s.Create(t.Context(), plugins.CreateRequest{Attributes: user}))(t).Account
+	ada := expect.Must(s.Create(t.Context(), plugins.CreateRequest{Attributes: user}))(t).Account
 	s.want(ada.ID, "uidNumber", "1001")
 	s.want(ada.ID, "mail", "a@example.com", "b@example.com")
 	s.want(ada.ID, "description", "TRUE")
 	s.want(ada.ID, "sn", "ada")
-	read := must(s.Get(t.Context(), plugins.AccountRequest{Account: ada, Attributes: user}))(t).Attributes
+	read := expect.Must(s.Get(t.Context(), plugins.AccountRequest{Account: ada, Attributes: user}))(t).Attributes
 	for name, value := range user {
 		if read[name] != value {
 			t.Errorf("%s is read as %s, want %s", name, read[name], value)
@@ -225,11 +226,11 @@ func TestValuesOfEveryKind(t *testing.T) {
 	for name, words := range map[string]string{
 		"userPassword": "forward_password", "PWDENDTIME;x": "active", "objectClass": "object_classes", "full name": "not the name", "shoeSize": "shoeSize", "mail": "mail",
 	} {
-		wantError(t, errorOf(s.tryUpdate(ada, name, "é")), plugins.Rejected, words)
-		if must(s.find(true, "uid", "ada", name, "é"))(t).Match == nil {
+		expect.Error(t, expect.ErrorOf(s.tryUpdate(ada, name, "é")), plugins.Rejected, words)
+		if expect.Must(s.find(true, "uid", "ada", name, "é"))(t).Match == nil {
 			t.Errorf("mapping %s hides a leaver", name)
 		}
 	}
-	object := plugins.Attributes{"title": must(plugins.ValueOf(map[string]int{"a": 1}))(t)}
-	wantError(t, errorOf(s.Update(t.Context(), plugins.UpdateRequest{Account: ada, Changed: object})), plugins.Rejected, "title", "must be text")
+	object := plugins.Attributes{"title": expect.Must(plugins.ValueOf(map[string]int{"a": 1}))(t)}
+	expect.Error(t, expect.ErrorOf(s.Update(t.Context(), plugins.UpdateRequest{Account: ada, Changed: object})), plugins.Rejected, "title", "must be text")
 }

@@ -4,16 +4,14 @@ import (
 	"encoding/json"
 	"net/http"
 	"os"
-	"slices"
 	"strings"
 	"testing"
 
-	"github.com/google/go-cmp/cmp"
-	"github.com/google/go-cmp/cmp/cmpopts"
 	"github.com/hashicorp/hcl/v2"
 	"github.com/hashicorp/hcl/v2/hclsyntax"
 	ctyjson "github.com/zclconf/go-cty/cty/json"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/connectors/rest"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -26,7 +24,7 @@ type object = bridgetest.Object
 const manualURL = "https://helpdesk.example.com"
 
 func manualConfig(t *testing.T) string {
-	_, config, _ := strings.Cut(string(must(os.ReadFile("../../docs/connectors/rest.md"))(t)), "```hcl")
+	_, config, _ := strings.Cut(string(expect.Must(os.ReadFile("../../docs/connectors/rest.md"))(t)), "```hcl")
 	config, _, _ = strings.Cut(config, "```")
 	return config
 }
@@ -50,7 +48,7 @@ func settingsOf(t *testing.T, layers ...string) plugins.Settings {
 		readBody(t, file.Body.(*hclsyntax.Body), all)
 	}
 	var settings plugins.Settings
-	if err := json.Unmarshal(must(json.Marshal(all))(t), &settings); err != nil {
+	if err := json.Unmarshal(expect.Must(json.Marshal(all))(t), &settings); err != nil {
 		t.Fatal(err)
 	}
 	return settings
@@ -88,14 +86,13 @@ func block(header string, lines ...string) string {
 type connector interface {
 	plugins.Connector
 	plugins.Lister
-	plugins.RoleAssigner
 	plugins.RoleEditor
 }
 
 // open runs the manual's settings in this process, with layers over them.
 func open(t *testing.T, url string, layers ...string) connector {
 	t.Helper()
-	return must(rest.Plugin().OpenLocal(t.Context(), settingsOf(t, append([]string{manualSettings(t, url)}, layers...)...)))(t).(connector)
+	return expect.Must(rest.Plugin().OpenLocal(t.Context(), settingsOf(t, append([]string{manualSettings(t, url)}, layers...)...)))(t).(connector)
 }
 
 // canned is an app that gives every request the same answer.
@@ -114,38 +111,4 @@ func sent(wire *bridgetest.Wire) []string {
 	}
 	wire.Forget()
 	return lines
-}
-
-func texts(pairs ...string) plugins.Attributes {
-	values := plugins.Attributes{}
-	for pair := range slices.Chunk(pairs, 2) {
-		values[pair[0]] = plugins.Text(pair[1])
-	}
-	return values
-}
-
-func must[T any](value T, err error) func(*testing.T) T {
-	return func(t *testing.T) T {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-		return value
-	}
-}
-
-func errorOf[T any](_ T, err error) error { return err }
-
-func wantError(t *testing.T, err error, class plugins.Class, words string) {
-	t.Helper()
-	if err == nil || plugins.ClassOf(err) != class || !strings.Contains(err.Error(), words) {
-		t.Errorf("got %v (%v), want an error of class %v with %q", err, plugins.ClassOf(err), class, words)
-	}
-}
-
-func equal[T any](t *testing.T, what string, got, want T) {
-	t.Helper()
-	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmpopts.EquateComparable(plugins.Value{}), cmp.AllowUnexported(user{})); diff != "" {
-		t.Errorf("%s (-want +got):\n%s", what, diff)
-	}
 }

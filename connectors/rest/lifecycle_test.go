@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/connectors/rest"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -27,11 +28,11 @@ func TestConformance(t *testing.T) {
 			url := bridgetest.Serve(t, a).URL
 			described := manualSettings(t, url)
 			if style != "api" {
-				described = string(must(os.ReadFile("testdata/" + style + ".hcl"))(t))
+				described = string(expect.Must(os.ReadFile("testdata/" + style + ".hcl"))(t))
 			}
 			plugintest.Run(t, rest.Plugin(), plugintest.Options{
 				Settings:   settingsOf(t, described, fmt.Sprintf("url = %q", url+"/"+style), fmt.Sprintf(signIn, apiKey)),
-				Attributes: texts("department", "{text}"),
+				Attributes: expect.Texts("department", "{text}"),
 				Roles:      []string{"Agents", "Leads"},
 				Unusable:   []plugins.Settings{settingsOf(t, fmt.Sprintf(signIn, "a-wrong-key"))},
 				SetByHand: func(account plugins.Ref) func() bool {
@@ -71,37 +72,37 @@ func TestTheManualsConfigRunsTheLifecycle(t *testing.T) {
 	b.SettleClean(target)
 	adopted := user{ID: number(existing), Login: "ada@example.com", Status: "active", Profile: profile{"User ada@example.com", "Engines", "Yours"}}.with(byHand)
 	created := user{ID: adopted.ID + 1, Login: awkward, Status: "active", Profile: profile{Name: awkward}}
-	equal(t, "accounts", a.all(), []user{adopted, created})
+	expect.Equal(t, "accounts", a.all(), []user{adopted, created})
 
 	wire.Forget()
 	b.Set(ada, "userName", "lovelace@example.com")
 	b.SettleClean(target)
-	equal(t, "a rename", sent(wire), []string{"PATCH /api/users/" + existing + ` {"login":"lovelace@example.com"}`})
+	expect.Equal(t, "a rename", sent(wire), []string{"PATCH /api/users/" + existing + ` {"login":"lovelace@example.com"}`})
 
 	group := b.CreateGroup("Support", ada)
 	b.SettleClean(target)
 	b.RenameGroup(group, awkward)
 	b.SettleClean(target)
 	support := number(b.Groups(target)[awkward].RoleID)
-	a.edit(func() { equal(t, "the team's name", a.teams[support].Name, awkward) })
-	equal(t, "teams", a.user(existing).Teams, []team{{ID: byHand}, {ID: support}})
-	equal(t, "reconcile", strings.Split(b.Run("reconcile", target), "\n")[0], "No drift.")
+	a.edit(func() { expect.Equal(t, "the team's name", a.teams[support].Name, awkward) })
+	expect.Equal(t, "teams", a.user(existing).Teams, []team{{ID: byHand}, {ID: support}})
+	expect.Equal(t, "reconcile", strings.Split(b.Run("reconcile", target), "\n")[0], "No drift.")
 	b.DeleteGroup(group)
 	b.SettleClean(target)
-	equal(t, "teams", a.user(existing).Teams, []team{{ID: byHand}})
+	expect.Equal(t, "teams", a.user(existing).Teams, []team{{ID: byHand}})
 
 	b.CreateUser("third@example.com")
 	b.SettleClean(target)
-	equal(t, "users who wait for a seat", len(b.Waiting(target)), 1)
+	expect.Equal(t, "users who wait for a seat", len(b.Waiting(target)), 1)
 	b.Set(ada, "active", false)
 	b.DeleteUser(zoe)
 	b.SettleClean(target)
 	b.Run("retry", target)
 	bridgetest.Eventually(t, "the third user has a seat", func() bool { all := a.all(); return all[len(all)-1].Login == "third@example.com" })
-	equal(t, "a leaver", a.user(existing).Status, "suspended")
-	equal(t, "a deleted user", a.user(strconv.FormatInt(created.ID, 10)), user{})
+	expect.Equal(t, "a leaver", a.user(existing).Status, "suspended")
+	expect.Equal(t, "a deleted user", a.user(strconv.FormatInt(created.ID, 10)), user{})
 	b.Set(ada, "active", true)
 	b.SettleClean(target)
-	equal(t, "a returner", a.user(existing).Status, "active")
-	equal(t, "the key is in the log", strings.Contains(b.Output(), apiKey), false)
+	expect.Equal(t, "a returner", a.user(existing).Status, "active")
+	expect.Equal(t, "the key is in the log", strings.Contains(b.Output(), apiKey), false)
 }
