@@ -32,8 +32,8 @@ func abilitiesOf(connector Connector) []string {
 	add(pluginpb.AccountsAbility, connector != nil)
 	add(pluginpb.ListAbility, lists)
 	add(pluginpb.RolesAbility, assigns)
-	add(pluginpb.EditRolesAbility, assigns && edits)
-	add(pluginpb.LicensesAbility, lists && licenses)
+	add(pluginpb.EditRolesAbility, edits)
+	add(pluginpb.LicensesAbility, licenses)
 	add(pluginpb.PasswordsAbility, setsPasswords)
 	return names
 }

@@ -26,12 +26,12 @@ type Config struct {
 
 // Redact keeps one more secret out of every error, notice and log line, such as
 // the password inside a DSN. Secret settings, and the tokens and cookies of an
-// [HTTPClient], are covered already.
+// [HTTPClient], are covered already. One shorter than four bytes is not masked.
 func (c *Config) Redact(secret string) { c.secrets.Add(secret) }
 
 // OpenLocal opens the connector in this process, for its unit tests. Settings
-// are checked and completed as the bridge does it. No rate limit applies, and
-// the log is dropped.
+// are checked and completed as the bridge does it. No rate limit applies, the
+// log is dropped, and only an [HTTPClient] masks secrets in errors.
 func (p Plugin) OpenLocal(ctx context.Context, settings Settings) (Connector, error) {
 	return p.open(ctx, &Config{Target: p.Name, Log: slog.New(slog.DiscardHandler)}, settings)
 }

@@ -4,7 +4,8 @@ import "context"
 
 // Plugin is a connector before it has settings.
 type Plugin struct {
-	// Name is what a target's connector key says, such as "sql".
+	// Name, such as "acme", is how the plugin calls itself in lists and errors.
+	// Targets go by the label of the config's plugin block.
 	Name    string
 	Version string
 	// Settings declares what a target's settings block may hold. The bridge
@@ -32,8 +33,10 @@ type Connector interface {
 	// Find looks for the account of a user who is not linked yet. Finding none
 	// is a success; an answer that cannot be trusted to be complete is not.
 	// Candidates that contradict each other are a [Conflict] naming them.
+	// [NameMatcher] settles this where accounts go by one name.
 	Find(ctx context.Context, req FindRequest) (FindResponse, error)
-	// Get reads an account as the app has it now. It may be given only the ID.
+	// Get reads an account as the app has it now. It may be given only an ID,
+	// even one that an admin has typed.
 	// The bridge reads back after a Disable or Delete; an app that cannot show
 	// an account answers [Rejected].
 	Get(ctx context.Context, req AccountRequest) (Account, error)
@@ -57,8 +60,9 @@ type Lister interface {
 	List(ctx context.Context, req ListRequest) (ListResponse, error)
 }
 
-// Licenser is a connector whose app has named licences. It must be a [Lister].
+// Licenser is a connector whose app has named licences, which are counted by listing.
 type Licenser interface {
+	Lister
 	// GrantLicense adds one licence to an active account and keeps the others.
 	// It returns [NoSeat] if none is left. Granting twice succeeds.
 	GrantLicense(ctx context.Context, req LicenseRequest) (Result, error)
@@ -90,6 +94,7 @@ type Ref struct {
 // Account is an account as the app has it.
 type Account struct {
 	Ref
+	// Active is false only if the account gives no access, as after Disable.
 	Active bool
 	// Attributes holds current values under their mapping names, as far as
 	// they are known. An adopted account is updated only where they differ.
@@ -113,7 +118,8 @@ type FindRequest struct {
 	Attributes Attributes
 	// Key is the Key of an earlier Create whose outcome is unknown, if any.
 	Key string
-	// Leaver is set when the account is sought only to end its access.
+	// Leaver is set when the account is sought only to end its access. A match
+	// that is not Active is then left alone, so in doubt call it active.
 	Leaver bool
 }
 
@@ -122,15 +128,16 @@ type FindResponse struct {
 	// Match is the account that surely fits, active or not, or nil.
 	Match *Account
 	// Similar holds accounts that might be this user's. They do not stop a
-	// create, but for a leaver they are reported to the admin.
+	// create. For a leaver they are reported, and an admin may link one by name.
 	Similar []Account
 }
 
 // AccountRequest names the account to read, disable, enable or delete.
 type AccountRequest struct {
 	Account Ref
-	// Attributes holds the values last applied. For Get, its names are also
-	// the attributes worth reading.
+	// Attributes holds the values last applied, or the mapped ones for an
+	// account that is about to be linked. For Get, its names are also the
+	// attributes worth reading.
 	Attributes Attributes
 }
 

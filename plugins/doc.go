@@ -11,8 +11,10 @@
 // their own: [Lister], [RoleAssigner], [RoleEditor], [Licenser] and
 // [PasswordSetter].
 //
-// Calls run concurrently, but never two for one account and never two that
-// change one role. Any call may be repeated after a lost reply. A call that
-// fails says why with one [Class] of error, and the bridge acts on the class
-// alone.
+// Calls run concurrently, but never two that change one account or one role.
+// Any call may be repeated after a lost reply. A call that fails says why with
+// one [Class] of error, and the bridge acts on the class alone.
+//
+// Later releases may add fields to any struct, so name the fields in literals.
+// They add no method to an interface.
 package plugins

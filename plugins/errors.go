@@ -14,7 +14,8 @@ const (
 	// TryAgain is a passing fault, after which a write may or may not have
 	// happened. Errors without a class have this one.
 	TryAgain Class = iota
-	// Throttled pauses the target for the error's Wait and costs no attempt.
+	// Throttled pauses the target and costs no attempt. Return an [Error] with
+	// a Wait to say for how long.
 	Throttled
 	// Down means that no call can work now: an outage, a refused credential, a
 	// wrong address. The target is paused and probed, and no user fails.
@@ -33,6 +34,7 @@ const (
 
 var classNames = [...]string{"try again", "throttled", "target down", "no seat", "conflict", "rejected", "not found", "role not found"}
 
+// String returns the class in the words that admins see.
 func (c Class) String() string {
 	if c < 0 || int(c) >= len(classNames) {
 		return fmt.Sprintf("class %d", int(c))
@@ -74,7 +76,9 @@ func ClassOf(err error) Class {
 
 // SettingError is a mistake in one setting, found by [Plugin.Open].
 type SettingError struct {
+	// Setting is the name, or a path into an [ObjectSetting] such as "request.list".
 	Setting string
+	// Problem follows the name, as in "must be a URL".
 	Problem string
 }
 

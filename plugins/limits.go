@@ -8,7 +8,8 @@ type Limit struct {
 	Per      time.Duration
 }
 
-// Limits holds an app's rate limits. Reads and writes are counted apart.
+// Limits holds an app's rate limits. Reads and writes are counted apart. They
+// count the requests of an [HTTPClient], and for a connector without one, its calls.
 type Limits struct {
 	Reads  Limit
 	Writes Limit

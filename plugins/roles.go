@@ -10,12 +10,14 @@ type RoleAssigner interface {
 	// AssignRole adds one membership and keeps all others, the account's and
 	// the role's. Assigning twice succeeds.
 	AssignRole(ctx context.Context, req MembershipRequest) (Result, error)
-	// RemoveRole ends one membership and keeps all others. Removing twice succeeds.
+	// RemoveRole ends one membership and keeps all others. Removing twice
+	// succeeds. The bridge takes a success at its word, and reads nothing back.
 	RemoveRole(ctx context.Context, req MembershipRequest) (Result, error)
 }
 
 // RoleEditor is a [RoleAssigner] that can also make roles.
 type RoleEditor interface {
+	RoleAssigner
 	// CreateRole makes an empty role. The bridge has just looked for it, and
 	// looks again before any repeat.
 	CreateRole(ctx context.Context, req CreateRoleRequest) (Role, error)

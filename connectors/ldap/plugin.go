@@ -104,12 +104,11 @@ type connector struct {
 	deleteOnly        bool
 }
 
-var (
-	_ plugins.Lister         = (*connector)(nil)
-	_ plugins.RoleAssigner   = (*connector)(nil)
-	_ plugins.RoleEditor     = (*connector)(nil)
-	_ plugins.PasswordSetter = (*connector)(nil)
-)
+var _ interface {
+	plugins.Lister
+	plugins.RoleEditor
+	plugins.PasswordSetter
+} = (*connector)(nil)
 
 func open(_ context.Context, config *plugins.Config) (plugins.Connector, error) {
 	settings := config.Settings

@@ -27,11 +27,10 @@ type connector struct {
 	highestUser, highestRole highestID
 }
 
-var (
-	_ plugins.Lister       = (*connector)(nil)
-	_ plugins.RoleAssigner = (*connector)(nil)
-	_ plugins.RoleEditor   = (*connector)(nil)
-)
+var _ interface {
+	plugins.Lister
+	plugins.RoleEditor
+} = (*connector)(nil)
 
 func (c *connector) Describe() plugins.Description {
 	description := plugins.Description{
