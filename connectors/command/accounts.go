@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -64,39 +63,34 @@ func (c *connector) Find(ctx context.Context, req plugins.FindRequest) (plugins.
 		return plugins.FindResponse{}, nil
 	}
 	found, next, err := c.accounts(ctx, request{Operation: "find", Attributes: req.Attributes})
-	found = slices.DeleteFunc(found, func(a plugins.Account) bool {
-		// Fixed-width fields pad a name, and taking that for nobody would make a second account.
-		return !c.sameName(a.Name, name) && !c.sameName(strings.Trim(a.Name, " \t\r\n\x00"), name)
-	})
 	switch {
+	case err != nil:
+		return plugins.FindResponse{}, err
 	case next != "":
 		return plugins.FindResponse{}, errors.New(`find: the program printed "next", but a search must be complete in one answer`)
-	case err != nil || len(found) == 0:
-		return plugins.FindResponse{}, err
-	case len(found) == 1 && c.sameName(found[0].Name, name):
-		return plugins.FindResponse{Match: &found[0]}, nil
-	case req.Leaver:
-		return plugins.FindResponse{Similar: found}, nil
-	case len(found) == 1:
-		return plugins.FindResponse{}, plugins.Errorf(plugins.Conflict, "the program printed the name %q with blanks around it; have it trim names, or link the account %s", found[0].Name, found[0].ID)
 	}
-	return plugins.FindResponse{}, plugins.Errorf(plugins.Conflict, "the accounts %s and %s both have the name %q; link the right one", found[0].ID, found[1].ID, name)
-}
-
-func (c *connector) sameName(a, b string) bool {
-	return a == b || !c.caseSensitive && strings.EqualFold(a, b)
+	return c.names.Choose(req, name, found)
 }
 
 func (c *connector) Get(ctx context.Context, req plugins.AccountRequest) (plugins.Account, error) {
-	given, err := c.ask(ctx, request{Operation: "get", Account: ofAccount(req.Account)})
+	r, err := c.record(ctx, ofAccount(req.Account))
 	if err != nil {
 		return plugins.Account{}, err
 	}
-	account, err := c.account("get", given.Account)
-	if err == nil && !c.sameName(account.ID, req.Account.ID) {
-		return plugins.Account{}, fmt.Errorf("get: the program printed the account %q when asked for %q", account.ID, req.Account.ID)
+	return c.account("get", r)
+}
+
+// record returns an account as the program prints it.
+func (c *connector) record(ctx context.Context, account named) (record, error) {
+	given, err := c.ask(ctx, request{Operation: "get", Account: account})
+	if err != nil {
+		return record{}, err
 	}
-	return account, err
+	printed, err := c.account("get", given.Account)
+	if err == nil && !c.names.Same(printed.ID, account.ID) {
+		err = fmt.Errorf("get: the program printed the account %q when asked for %q", printed.ID, account.ID)
+	}
+	return given.Account, err
 }
 
 func (c *connector) List(ctx context.Context, req plugins.ListRequest) (plugins.ListResponse, error) {
@@ -140,7 +134,7 @@ func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plug
 	account := given.Account.ref()
 	if name := req.Changed[c.match].String(); name != "" {
 		// If the id were the old name, a later disable would find nobody.
-		if account.ID == "" && c.sameName(req.Account.ID, req.Account.Name) {
+		if account.ID == "" && c.names.Same(req.Account.ID, req.Account.Name) {
 			return plugins.Result{}, errors.New(`update: this account's id is its name, so after a rename the program must print the "account" with its "id"`)
 		}
 		account.Name = cmp.Or(account.Name, name)
@@ -189,5 +183,24 @@ func (c *connector) GrantLicense(ctx context.Context, req plugins.LicenseRequest
 }
 
 func (c *connector) ReleaseLicense(ctx context.Context, req plugins.LicenseRequest) (plugins.Result, error) {
-	return c.write(ctx, request{Operation: "release_license", Account: ofAccount(req.Account), License: req.License})
+	return c.takeAway(ctx, request{Operation: "release_license", Account: ofAccount(req.Account), License: req.License},
+		req.License, func(r record) list[scalar] { return r.Licenses })
+}
+
+// takeAway succeeds only once the program shows the account without the role or licence.
+func (c *connector) takeAway(ctx context.Context, req request, taken string, heldBy func(record) list[scalar]) (plugins.Result, error) {
+	given, err := c.ask(ctx, req)
+	if err != nil {
+		return plugins.Result{}, err
+	}
+	shown := given.Account
+	if heldBy(shown) == nil {
+		if shown, err = c.record(ctx, req.Account); err != nil {
+			return plugins.Result{}, err
+		}
+	}
+	if slices.Contains(heldBy(shown), scalar(taken)) {
+		return plugins.Result{}, fmt.Errorf("%s: the program ended well, but the account still has %q", req.Operation, taken)
+	}
+	return plugins.Result{Notice: given.Notice}, nil
 }

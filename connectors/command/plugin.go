@@ -48,27 +48,26 @@ func Plugin() plugins.Plugin {
 }
 
 type connector struct {
-	program       program
-	target        string
-	abilities     []string
-	match         string
-	caseSensitive bool
+	program   program
+	target    string
+	abilities []string
+	match     string
+	names     plugins.NameMatcher
 }
 
-var (
-	_ plugins.Lister         = (*connector)(nil)
-	_ plugins.Licenser       = (*connector)(nil)
-	_ plugins.RoleAssigner   = (*connector)(nil)
-	_ plugins.RoleEditor     = (*connector)(nil)
-	_ plugins.PasswordSetter = (*connector)(nil)
-)
+var _ interface {
+	plugins.Licenser
+	plugins.RoleEditor
+	plugins.PasswordSetter
+} = (*connector)(nil)
 
 func open(_ context.Context, config *plugins.Config) (plugins.Connector, error) {
 	settings := config.Settings
 	env, envErr := environment(settings)
 	c := &connector{
 		program: program{path: settings.Text("program"), args: settings.List("args"), env: env, timeout: settings.Duration("timeout"), log: config.Log},
-		target:  config.Target, abilities: settings.List("abilities"), match: settings.Text("match"), caseSensitive: settings.Bool("case_sensitive"),
+		target:  config.Target, abilities: settings.List("abilities"), match: settings.Text("match"),
+		names: plugins.NameMatcher{CaseSensitive: settings.Bool("case_sensitive")},
 	}
 	var timeoutErr error
 	if c.program.timeout == 0 {

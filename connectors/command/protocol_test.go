@@ -12,12 +12,13 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/scimbridge/scimbridge/connectors/command"
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
 var (
 	ada     = plugins.AccountRequest{Account: plugins.Ref{ID: "7", Name: "ada"}}
-	findAda = plugins.FindRequest{Attributes: texts("login", "ada")}
+	findAda = plugins.FindRequest{Attributes: expect.Texts("login", "ada")}
 )
 
 // printing is a program that prints these bytes, whatever it is asked.
@@ -35,25 +36,25 @@ func TestTheRequests(t *testing.T) {
 	member := plugins.MembershipRequest{Account: ada.Account, Role: role}
 	if err := errors.Join(
 		conn.Check(ctx),
-		errorOf(conn.Find(ctx, plugins.FindRequest{Attributes: texts("login", "Zoë😀\n", "title", "")})),
-		errorOf(conn.Get(ctx, ada)),
-		errorOf(conn.Create(ctx, plugins.CreateRequest{Attributes: plugins.Attributes{"admin": plugins.Bool(false)}, Key: "k", Password: "p"})),
-		errorOf(conn.Update(ctx, plugins.UpdateRequest{Account: ada.Account, Changed: texts("title", ""), Attributes: texts("login", "ada")})),
-		errorOf(conn.Enable(ctx, ada)),
-		errorOf(conn.Delete(ctx, ada)),
-		errorOf(conn.List(ctx, plugins.ListRequest{Cursor: "2"})),
-		errorOf(conn.Roles(ctx, plugins.RolesRequest{})),
-		errorOf(conn.AssignRole(ctx, member)),
-		errorOf(conn.RemoveRole(ctx, member)),
+		expect.ErrorOf(conn.Find(ctx, plugins.FindRequest{Attributes: expect.Texts("login", "Zoë😀\n", "title", "")})),
+		expect.ErrorOf(conn.Get(ctx, ada)),
+		expect.ErrorOf(conn.Create(ctx, plugins.CreateRequest{Attributes: plugins.Attributes{"admin": plugins.Bool(false)}, Key: "k", Password: "p"})),
+		expect.ErrorOf(conn.Update(ctx, plugins.UpdateRequest{Account: ada.Account, Changed: expect.Texts("title", ""), Attributes: expect.Texts("login", "ada")})),
+		expect.ErrorOf(conn.Enable(ctx, ada)),
+		expect.ErrorOf(conn.Delete(ctx, ada)),
+		expect.ErrorOf(conn.List(ctx, plugins.ListRequest{Cursor: "2"})),
+		expect.ErrorOf(conn.Roles(ctx, plugins.RolesRequest{})),
+		expect.ErrorOf(conn.AssignRole(ctx, member)),
+		expect.ErrorOf(conn.RemoveRole(ctx, member)),
 		conn.RenameRole(ctx, plugins.RoleRequest{Role: role}),
-		errorOf(conn.GrantLicense(ctx, license)),
-		errorOf(conn.ReleaseLicense(ctx, license)),
-		errorOf(conn.SetPassword(ctx, plugins.PasswordRequest{Account: ada.Account, Password: "p"})),
+		expect.ErrorOf(conn.GrantLicense(ctx, license)),
+		expect.ErrorOf(conn.ReleaseLicense(ctx, license)),
+		expect.ErrorOf(conn.SetPassword(ctx, plugins.PasswordRequest{Account: ada.Account, Password: "p"})),
 	); err != nil {
 		t.Fatal(err)
 	}
-	equal(t, "the new role", must(conn.CreateRole(ctx, plugins.CreateRoleRequest{Role: plugins.Role{Name: "Sales"}, Key: "k"}))(t), role)
-	equal(t, "kept", must(conn.DeleteRole(ctx, plugins.RoleRequest{Role: role}))(t).Kept, "in use")
+	expect.Equal(t, "the new role", expect.Must(conn.CreateRole(ctx, plugins.CreateRoleRequest{Role: plugins.Role{Name: "Sales"}, Key: "k"}))(t), role)
+	expect.Equal(t, "kept", expect.Must(conn.DeleteRole(ctx, plugins.RoleRequest{Role: role}))(t).Kept, "in use")
 
 	const account, sales = `,"account":{"id":"7","name":"ada"}`, `,"role":{"id":"3","name":"Sales"}`
 	var want []string
@@ -69,16 +70,18 @@ func TestTheRequests(t *testing.T) {
 		{"roles", ""},
 		{"assign_role", account + sales},
 		{"remove_role", account + sales},
+		{"get", account},
 		{"rename_role", sales},
 		{"grant_license", account + `,"license":"pro"`},
 		{"release_license", account + `,"license":"pro"`},
+		{"get", account},
 		{"set_password", account + `,"password":"p"`},
 		{"create_role", `,"role":{"name":"Sales"},"key":"k"`},
 		{"delete_role", sales},
 	} {
 		want = append(want, fmt.Sprintf(`{"operation":%q,"target":"command"%s}`, r[0], r[1]))
 	}
-	equal(t, "requests", strings.Split(strings.TrimSpace(string(must(os.ReadFile(log))(t))), "\n"), want)
+	expect.Equal(t, "requests", strings.Split(strings.TrimSpace(string(expect.Must(os.ReadFile(log))(t))), "\n"), want)
 }
 
 func TestExitCodes(t *testing.T) {
@@ -87,29 +90,29 @@ func TestExitCodes(t *testing.T) {
 		115: plugins.Rejected, 116: plugins.NotFound, 117: plugins.RoleNotFound, 127: plugins.Down,
 	} {
 		_, err := open(t, script(`seq 10 >&2; echo '{}'; exit $1`, fmt.Sprint(code))).Delete(t.Context(), ada)
-		wantError(t, err, class, fmt.Sprintf("delete: the program ended with exit status %d: 6\n7\n8\n9\n10", code))
+		expect.Error(t, err, class, fmt.Sprintf("delete: the program ended with exit status %d: 6\n7\n8\n9\n10", code))
 	}
-	wantError(t, open(t, script(`kill -9 $$`)).Check(t.Context()), plugins.TryAgain, "killed")
-	wantError(t, open(t, script(""), object{"program": "sh -c true"}).Check(t.Context()), plugins.Down, "its arguments go into args")
+	expect.Error(t, open(t, script(`kill -9 $$`)).Check(t.Context()), plugins.TryAgain, "killed")
+	expect.Error(t, open(t, script(""), object{"program": "sh -c true"}).Check(t.Context()), plugins.Down, "its arguments go into args")
 	for seconds, want := range map[string]time.Duration{"1.5": 1500 * time.Millisecond, "1e30": 15 * time.Minute} {
 		throttled, _ := errors.AsType[*plugins.Error](open(t, script(`echo "{\"retry_after\":$1}"; exit 111`, seconds)).Check(t.Context()))
-		equal(t, "the wait", throttled.Wait, want)
+		expect.Equal(t, "the wait", throttled.Wait, want)
 	}
 }
 
 func TestAnswersAsWindowsPrintsThem(t *testing.T) {
 	const answer = "{\r\n \"Accounts\": {\"Id\": 9007199254740993, \"Name\": \"ADA\", \"Active\": false, \"Roles\": 4, \"attributes\": {\"name\": \"Zoë\"}}\r\n}\r\n"
-	want := plugins.Account{Ref: plugins.Ref{ID: "9007199254740993", Name: "ADA"}, Roles: []string{"4"}, Attributes: texts("login", "ADA", "name", "Zoë")}
+	want := plugins.Account{Ref: plugins.Ref{ID: "9007199254740993", Name: "ADA"}, Roles: []string{"4"}, Attributes: expect.Texts("login", "ADA", "name", "Zoë")}
 	for name, output := range map[string]string{
 		"UTF-8":              answer,
 		"UTF-8 with a mark":  "\uFEFF" + answer,
-		"UTF-16":             must(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewEncoder().String(answer))(t),
-		"UTF-16 with a mark": must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(answer))(t),
-		"UTF-16, big-endian": must(unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String(answer))(t),
+		"UTF-16":             expect.Must(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM).NewEncoder().String(answer))(t),
+		"UTF-16 with a mark": expect.Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(answer))(t),
+		"UTF-16, big-endian": expect.Must(unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String(answer))(t),
 	} {
-		equal(t, name, must(printing(t, output).Find(t.Context(), findAda))(t).Match, &want)
+		expect.Equal(t, name, expect.Must(printing(t, output).Find(t.Context(), findAda))(t).Match, &want)
 	}
-	wantError(t, errorOf(printing(t, strings.Replace(answer, "ë", "\xeb", 1)).Find(t.Context(), findAda)), plugins.TryAgain, "legacy code page")
+	expect.Error(t, expect.ErrorOf(printing(t, strings.Replace(answer, "ë", "\xeb", 1)).Find(t.Context(), findAda)), plugins.TryAgain, "legacy code page")
 }
 
 func TestAnOddAnswerIsNeitherNobodyNorSuccess(t *testing.T) {
@@ -127,27 +130,29 @@ func TestAnOddAnswerIsNeitherNobodyNorSuccess(t *testing.T) {
 		`{"accounts":[{"id":1,"name":"ada","active":"N"}]}`:   "unexpected shape",
 		`{"accounts":[{"id":{"Guid":1},"name":"ada"}]}`:       "neither text nor a number",
 	} {
-		wantError(t, errorOf(printing(t, output).Find(t.Context(), findAda)), plugins.TryAgain, words)
+		expect.Error(t, expect.ErrorOf(printing(t, output).Find(t.Context(), findAda)), plugins.TryAgain, words)
 	}
 	empty, ctx := printing(t, `{}`), t.Context()
-	wantError(t, errorOf(empty.Disable(ctx, ada)), plugins.TryAgain, "get: the program must print")
-	wantError(t, errorOf(empty.Create(ctx, plugins.CreateRequest{})), plugins.TryAgain, `with its "id"`)
-	wantError(t, errorOf(empty.Roles(ctx, plugins.RolesRequest{})), plugins.TryAgain, `all "roles"`)
-	wantError(t, errorOf(empty.Update(ctx, plugins.UpdateRequest{Account: plugins.Ref{ID: "ada", Name: "ada"}, Changed: texts("login", "eva")})), plugins.TryAgain, "id is its name")
-	wantError(t, errorOf(printing(t, `{"account":{"id":8,"name":"eva","active":false}}`).Get(ctx, ada)), plugins.TryAgain, `when asked for "7"`)
-	wantError(t, errorOf(printing(t, `{"accounts":[],"next":1}`).List(ctx, plugins.ListRequest{Cursor: "1"})), plugins.TryAgain, "never end")
+	expect.Error(t, expect.ErrorOf(empty.Disable(ctx, ada)), plugins.TryAgain, "get: the program must print")
+	expect.Error(t, expect.ErrorOf(empty.Create(ctx, plugins.CreateRequest{})), plugins.TryAgain, `with its "id"`)
+	expect.Error(t, expect.ErrorOf(empty.Roles(ctx, plugins.RolesRequest{})), plugins.TryAgain, `all "roles"`)
+	expect.Error(t, expect.ErrorOf(empty.Update(ctx, plugins.UpdateRequest{Account: plugins.Ref{ID: "ada", Name: "ada"}, Changed: expect.Texts("login", "eva")})), plugins.TryAgain, "id is its name")
+	expect.Error(t, expect.ErrorOf(printing(t, `{"account":{"id":8,"name":"eva","active":false}}`).Get(ctx, ada)), plugins.TryAgain, `when asked for "7"`)
+	expect.Error(t, expect.ErrorOf(printing(t, `{"accounts":[],"next":1}`).List(ctx, plugins.ListRequest{Cursor: "1"})), plugins.TryAgain, "never end")
 
 	idle := open(t, script(`if grep -q '"get"'; then echo '{"account":{"id":7,"name":"ada","active":true}}'; else echo '{}'; fi`))
-	wantError(t, errorOf(idle.Disable(ctx, ada)), plugins.TryAgain, `still has "active": true`)
+	expect.Error(t, expect.ErrorOf(idle.Disable(ctx, ada)), plugins.TryAgain, `still has "active": true`)
 }
 
 func TestFindComparesWholeNames(t *testing.T) {
 	const answer = `{"accounts":[{"id":1,"name":"adam","active":true},{"id":2,"name":"Ada","active":true},{"id":3,"name":"ada","active":true}]}`
 	loose := script(`echo "$1"`, answer)
-	wantError(t, errorOf(open(t, loose).Find(t.Context(), findAda)), plugins.Conflict, "2 and 3")
-	wantError(t, errorOf(printing(t, `{"accounts":[{"id":1,"name":"ADA     ","active":true}]}`).Find(t.Context(), findAda)), plugins.Conflict, "blanks around it")
-	equal(t, "with case", must(open(t, loose, object{"case_sensitive": true}).Find(t.Context(), findAda))(t).Match.ID, "3")
-	equal(t, "similar for a leaver", len(must(open(t, loose).Find(t.Context(), plugins.FindRequest{Attributes: findAda.Attributes, Leaver: true}))(t).Similar), 2)
+	expect.Error(t, expect.ErrorOf(open(t, loose).Find(t.Context(), findAda)), plugins.Conflict, "2, 3")
+	expect.Error(t, expect.ErrorOf(printing(t, `{"accounts":[{"id":1,"name":"ADA     ","active":true}]}`).Find(t.Context(), findAda)), plugins.Conflict, "blanks around it")
+	composed := plugins.FindRequest{Attributes: expect.Texts("login", "zoë")}
+	expect.Equal(t, "an accent apart", expect.Must(printing(t, `{"accounts":[{"id":1,"name":"zoe\u0308","active":true}]}`).Find(t.Context(), composed))(t).Match != nil, true)
+	expect.Equal(t, "with case", expect.Must(open(t, loose, object{"case_sensitive": true}).Find(t.Context(), findAda))(t).Match.ID, "3")
+	expect.Equal(t, "similar for a leaver", len(expect.Must(open(t, loose).Find(t.Context(), plugins.FindRequest{Attributes: findAda.Attributes, Leaver: true}))(t).Similar), 2)
 }
 
 func TestMistakesInTheSettingsAreNamed(t *testing.T) {
@@ -165,4 +170,16 @@ func TestMistakesInTheSettingsAreNamed(t *testing.T) {
 			t.Errorf("got %v, want an error with %q", err, words)
 		}
 	}
+}
+
+func TestARoleOrLicenceThatStaysIsNotRemoved(t *testing.T) {
+	const account = `{"account":{"id":7,"name":"ada","active":true,"roles":[3],"licenses":["pro"]}}`
+	silent := open(t, script(`if grep -q '"get"'; then echo "$1"; else echo '{}'; fi`, account))
+	for _, conn := range []connector{silent, printing(t, account)} {
+		_, err := conn.RemoveRole(t.Context(), plugins.MembershipRequest{Account: ada.Account, Role: plugins.Role{ID: "3"}})
+		expect.Error(t, err, plugins.TryAgain, `still has "3"`)
+		_, err = conn.ReleaseLicense(t.Context(), plugins.LicenseRequest{Account: ada.Account, License: "pro"})
+		expect.Error(t, err, plugins.TryAgain, `still has "pro"`)
+	}
+	expect.Must(silent.RemoveRole(t.Context(), plugins.MembershipRequest{Account: ada.Account, Role: plugins.Role{ID: "4"}}))(t)
 }

@@ -31,7 +31,8 @@ func (c *connector) AssignRole(ctx context.Context, req plugins.MembershipReques
 }
 
 func (c *connector) RemoveRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
-	return c.write(ctx, request{Operation: "remove_role", Account: ofAccount(req.Account), Role: ofRole(req.Role)})
+	return c.takeAway(ctx, request{Operation: "remove_role", Account: ofAccount(req.Account), Role: ofRole(req.Role)},
+		req.Role.ID, func(r record) list[scalar] { return r.Roles })
 }
 
 func (c *connector) CreateRole(ctx context.Context, req plugins.CreateRoleRequest) (plugins.Role, error) {

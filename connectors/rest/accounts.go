@@ -3,6 +3,7 @@ package rest
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -17,17 +18,8 @@ type accountShape struct {
 	// fields holds every attribute. One that cannot be read has the zero field.
 	fields                       map[string]field
 	match                        string
-	caseSensitive                bool
+	names                        plugins.NameMatcher
 	activeValues, inactiveValues []string
-}
-
-func (s accountShape) sameName(a, b string) bool {
-	return a == b || !s.caseSensitive && strings.EqualFold(a, b)
-}
-
-// likeName also holds for a name that the app has padded, as fixed-width columns do.
-func (s accountShape) likeName(inApp, name string) bool {
-	return s.sameName(inApp, name) || s.sameName(strings.Trim(inApp, " \t\r\n\x00"), name)
 }
 
 func (s accountShape) ref(record any) (plugins.Ref, error) {
@@ -102,7 +94,7 @@ func (c *connector) Check(ctx context.Context) error {
 		return err
 	}
 	if !c.has(opList) {
-		_, err := c.named(ctx, "scimbridge-check@example.com")
+		_, err := c.search(ctx, "scimbridge-check@example.com")
 		return err
 	}
 	records, _, err := c.readPage(ctx, c.requests[opList], c.account.id, nil, position{})
@@ -125,27 +117,30 @@ func wrongGet(account plugins.Ref, notFound error) error {
 
 func (c *connector) Find(ctx context.Context, req plugins.FindRequest) (plugins.FindResponse, error) {
 	name := req.Attributes[c.account.match].String()
-	found, err := c.named(ctx, name)
-	if err != nil || len(found) == 0 {
+	records, err := c.search(ctx, name)
+	if err != nil {
 		return plugins.FindResponse{}, err
 	}
-	switch {
-	case len(found) == 1 && c.account.sameName(found[0].Name, name):
-		return plugins.FindResponse{Match: &found[0]}, nil
-	case req.Leaver:
-		return plugins.FindResponse{Similar: found}, nil
-	case len(found) == 1:
-		return plugins.FindResponse{}, plugins.Errorf(plugins.Conflict, "the account %s has the %s %q, with blanks around it; if it is this user's, link it", found[0].ID, c.account.match, found[0].Name)
+	candidates := make([]plugins.Account, len(records))
+	for i, record := range records {
+		candidates[i].Ref, _ = c.account.ref(record) // search has seen its id
 	}
-	ids := make([]string, len(found))
-	for i, account := range found {
-		ids[i] = account.ID
+	found, err := c.account.names.Choose(req, name, candidates)
+	// Only the chosen are read in full, so that a fault in another's record stops nobody.
+	complete := func(account *plugins.Account) {
+		if err == nil && account != nil {
+			*account, err = c.account.read(records[slices.IndexFunc(records, func(record any) bool { return c.account.id.textIn(record) == account.ID })])
+		}
 	}
-	return plugins.FindResponse{}, plugins.Errorf(plugins.Conflict, "the accounts %s all have the %s %q; link the right one", strings.Join(ids, ", "), c.account.match, name)
+	complete(found.Match)
+	for i := range found.Similar {
+		complete(&found.Similar[i])
+	}
+	return found, err
 }
 
-// named compares the names itself, since a search may match parts or take wildcards.
-func (c *connector) named(ctx context.Context, name string) ([]plugins.Account, error) {
+// search returns what the app gives for a name, which may be more than has it.
+func (c *connector) search(ctx context.Context, name string) ([]any, error) {
 	if name == "" {
 		return nil, nil
 	}
@@ -159,8 +154,6 @@ func (c *connector) named(ctx context.Context, name string) ([]plugins.Account, 
 	} else if err != nil {
 		return nil, err
 	}
-	var found []plugins.Account
-	nameField := c.account.fields[c.account.match]
 	anyNamed := len(records) == 0
 	for _, record := range records {
 		ref, err := c.account.ref(record)
@@ -168,18 +161,11 @@ func (c *connector) named(ctx context.Context, name string) ([]plugins.Account, 
 			return nil, err
 		}
 		anyNamed = anyNamed || ref.Name != ""
-		if c.account.likeName(ref.Name, name) && !slices.ContainsFunc(found, func(a plugins.Account) bool { return a.ID == ref.ID }) {
-			account, err := c.account.read(record)
-			if err != nil {
-				return nil, err
-			}
-			found = append(found, account)
-		}
 	}
 	if !anyNamed {
-		return nil, fmt.Errorf("no account in the app's reply has a value at %s, so none can be matched; check account.fields", nameField)
+		return nil, fmt.Errorf("no account in the app's reply has a value at %s, so none can be matched; check account.fields", c.account.fields[c.account.match])
 	}
-	return found, nil
+	return records, nil
 }
 
 func (c *connector) Get(ctx context.Context, req plugins.AccountRequest) (plugins.Account, error) {
@@ -222,13 +208,15 @@ func (c *connector) record(ctx context.Context, id string) (map[string]any, erro
 	if record := c.account.withID(records, id); record != nil {
 		return record, nil
 	}
-	return nil, answer.Errorf(plugins.TryAgain, "the reply is not the account with %q at %s; check account.id and request.get", id, c.account.id)
+	return nil, answer.Errorf(plugins.TryAgain, "%w with %q at %s; check account.id and request.get", errAnotherAccount, id, c.account.id)
 }
+
+var errAnotherAccount = errors.New("the reply is not the account")
 
 // withID returns nil if no record has the id. An id that is the name is compared as names are.
 func (s accountShape) withID(records []any, id string) map[string]any {
 	for _, record := range records {
-		if has := s.id.textIn(record); has == id || s.idIsName() && s.sameName(has, id) {
+		if has := s.id.textIn(record); has == id || s.idIsName() && s.names.Same(has, id) {
 			object, _ := record.(map[string]any)
 			return object
 		}
@@ -237,6 +225,14 @@ func (s accountShape) withID(records []any, id string) map[string]any {
 }
 
 func (s accountShape) idIsName() bool { return s.id.text == s.fields[s.match].text }
+
+// memberKey evens out an id that is a name, which a list of members may spell in another case.
+func (s accountShape) memberKey(id string) string {
+	if s.idIsName() && !s.names.CaseSensitive {
+		return strings.ToLower(id)
+	}
+	return id
+}
 
 func (c *connector) List(ctx context.Context, req plugins.ListRequest) (plugins.ListResponse, error) {
 	r, err := c.request(opList)
@@ -265,7 +261,7 @@ func (c *connector) List(ctx context.Context, req plugins.ListRequest) (plugins.
 		}
 		maps.DeleteFunc(account.Attributes, func(name string, _ plugins.Value) bool { return !slices.Contains(req.Attributes, name) })
 		if rolesByAccount != nil {
-			account.Roles = rolesByAccount[account.ID]
+			account.Roles = rolesByAccount[c.account.memberKey(account.ID)]
 		}
 		page.Accounts = append(page.Accounts, account)
 	}

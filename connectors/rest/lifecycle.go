@@ -2,6 +2,7 @@ package rest
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -18,7 +19,7 @@ func (c *connector) Create(ctx context.Context, req plugins.CreateRequest) (plug
 	}
 	record, _ := answer.result(r) // without one, the account is looked for
 	made, err := c.account.read(record)
-	if err != nil || !c.account.sameName(made.Name, name) {
+	if err != nil || !c.account.names.Same(made.Name, name) {
 		if made, err = c.findCreated(ctx, answer, c.account.id.textIn(record), name); err != nil {
 			return plugins.Result{}, err
 		}
@@ -41,7 +42,7 @@ func (c *connector) Create(ctx context.Context, req plugins.CreateRequest) (plug
 func (c *connector) findCreated(ctx context.Context, answer reply, id, name string) (plugins.Account, error) {
 	if id != "" {
 		made, err := c.Get(ctx, plugins.AccountRequest{Account: plugins.Ref{ID: id}})
-		if err == nil && c.account.sameName(made.Name, name) {
+		if err == nil && c.account.names.Same(made.Name, name) {
 			return made, nil
 		}
 	}
@@ -77,8 +78,13 @@ func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plug
 		if err != nil {
 			return result, err
 		}
-		result.Account = c.account.renamed(req.Account, changed)
 		shown := c.shownIn(answer, r, req.Account.ID)
+		if name := changed[c.account.match].String(); name != "" && c.account.idIsName() {
+			if shown, err = c.afterRename(ctx, answer, req.Account.ID, name); err != nil {
+				return result, err
+			}
+		}
+		result.Account = c.account.renamed(req.Account, changed)
 		if kept := c.account.notTaken(shown, changed); len(kept) > 0 {
 			notices = append(notices, "the app took the change, but has another "+strings.Join(kept, ", "))
 			if slices.Contains(kept, c.account.match) {
@@ -88,6 +94,25 @@ func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plug
 	}
 	result.Notice = strings.Join(notices, "; ")
 	return result, nil
+}
+
+// afterRename returns an account whose id is its name. A link to a name that the
+// app did not take would find nobody to disable, or somebody else.
+func (c *connector) afterRename(ctx context.Context, answer reply, oldName, newName string) (map[string]any, error) {
+	result, _ := answer.result(c.requests[opUpdate]) // without one, the account is looked for
+	if record, ok := result.(map[string]any); ok && c.account.id.textIn(record) != "" {
+		return record, nil
+	}
+	// The old name goes first, as the new one may have been another's all along. It may live on as an alias.
+	record, err := c.record(ctx, oldName)
+	if isClass(err, plugins.NotFound) || errors.Is(err, errAnotherAccount) {
+		record, err = c.record(ctx, newName)
+	}
+	if isClass(err, plugins.NotFound) {
+		// Trying again by itself would take the account for gone, and make another.
+		return nil, answer.Errorf(plugins.Rejected, "the app took the request, but has neither %q nor %q; see which name it gave the account, and link that", oldName, newName)
+	}
+	return record, err
 }
 
 func (s accountShape) renamed(account plugins.Ref, changed plugins.Attributes) plugins.Ref {
@@ -205,11 +230,11 @@ func (c *connector) existingRecord(ctx context.Context, account plugins.Ref) (ma
 // confirmGone searches by name, in case every path with an id is mistyped, or
 // the account slipped between two pages.
 func (c *connector) confirmGone(ctx context.Context, account plugins.Ref, notFound error) error {
-	found, err := c.named(ctx, account.Name)
+	found, err := c.search(ctx, account.Name)
 	switch {
 	case err != nil:
 		return fmt.Errorf("making sure that the account is gone: %w", err)
-	case !slices.ContainsFunc(found, func(a plugins.Account) bool { return a.ID == account.ID }):
+	case c.account.withID(found, account.ID) == nil:
 		return notFound
 	case c.has(opGet):
 		return wrongGet(account, notFound)

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -16,35 +17,35 @@ func TestAMistakeInTheSettingsNeverPassesForARevocation(t *testing.T) {
 	url, agents := bridgetest.Serve(t, a).URL, a.addTeam("Agents")
 	leaver := plugins.Ref{ID: a.add(user{Login: "ada", Status: "active"}.with(agents)), Name: "ada"}
 	disable := func(layers ...string) error {
-		return errorOf(open(t, url, layers...).Disable(t.Context(), plugins.AccountRequest{Account: leaver}))
+		return expect.ErrorOf(open(t, url, layers...).Disable(t.Context(), plugins.AccountRequest{Account: leaver}))
 	}
 	wrongPath := block(`request "disable"`, `path = "/user/{account.id}"`)
 	wrongGet := block(`request "get"`, `path = "/user/{account.id}"`)
 	wrongActive := block("account", `fields = { login = "login", display_name = "", department = "" }`, `active = "state"`, `active_values = "active"`, `roles = "team_ids"`)
 	ignored := block(`request "disable"`, `method = "PATCH"`, `path = "/users/{account.id}"`, `json = { state = "suspended" }`)
 
-	wantError(t, disable(ignored), plugins.TryAgain, `"status" has not changed`)
-	wantError(t, disable(ignored, wrongActive), plugins.TryAgain, `has no "state"`)
-	wantError(t, disable(wrongPath), plugins.Rejected, "request.disable finds nothing")
-	wantError(t, disable(wrongPath, wrongGet), plugins.Down, "request.get does not find it")
-	wantError(t, open(t, url, wrongGet).Check(t.Context()), plugins.Down, "request.get does not find it")
+	expect.Error(t, disable(ignored), plugins.TryAgain, `"status" has not changed`)
+	expect.Error(t, disable(ignored, wrongActive), plugins.TryAgain, `has no "state"`)
+	expect.Error(t, disable(wrongPath), plugins.Rejected, "request.disable finds nothing")
+	expect.Error(t, disable(wrongPath, wrongGet), plugins.Down, "request.get does not find it")
+	expect.Error(t, open(t, url, wrongGet).Check(t.Context()), plugins.Down, "request.get does not find it")
 
 	membership := plugins.MembershipRequest{Account: leaver, Role: plugins.Role{ID: strconv.FormatInt(agents, 10)}}
 	wrongRemoval := block(`request "remove_role"`, `path = "/team/{role.id}/{account.id}"`)
 	replacing := block(`request "remove_role"`, `method = "PATCH"`, `path = "/users/{account.id}"`, `json = { teams = "{account.roles}" }`)
 	wrongRoles := strings.NewReplacer(`"state"`, `"status"`).Replace(wrongActive)
-	wantError(t, errorOf(open(t, url, wrongRemoval).RemoveRole(t.Context(), membership)), plugins.Rejected, "request.remove_role finds nothing")
-	wantError(t, errorOf(open(t, url, wrongRemoval, wrongRoles).RemoveRole(t.Context(), membership)), plugins.Rejected, "check account.roles")
-	wantError(t, errorOf(open(t, url, replacing, wrongRoles).RemoveRole(t.Context(), membership)), plugins.Rejected, "could wipe")
-	equal(t, "the account", a.user(leaver.ID), user{ID: number(leaver.ID), Login: "ada", Status: "active"}.with(agents))
+	expect.Error(t, expect.ErrorOf(open(t, url, wrongRemoval).RemoveRole(t.Context(), membership)), plugins.Rejected, "request.remove_role finds nothing")
+	expect.Error(t, expect.ErrorOf(open(t, url, wrongRemoval, wrongRoles).RemoveRole(t.Context(), membership)), plugins.Rejected, "check account.roles")
+	expect.Error(t, expect.ErrorOf(open(t, url, replacing, wrongRoles).RemoveRole(t.Context(), membership)), plugins.Rejected, "could wipe")
+	expect.Equal(t, "the account", a.user(leaver.ID), user{ID: number(leaver.ID), Login: "ada", Status: "active"}.with(agents))
 
 	membership.Role.ID = "404"
-	wantError(t, errorOf(open(t, url).AssignRole(t.Context(), membership)), plugins.RoleNotFound, "404")
-	wantError(t, open(t, url).RenameRole(t.Context(), plugins.RoleRequest{Role: plugins.Role{ID: "404", Name: "x"}}), plugins.RoleNotFound, "404")
+	expect.Error(t, expect.ErrorOf(open(t, url).AssignRole(t.Context(), membership)), plugins.RoleNotFound, "404")
+	expect.Error(t, open(t, url).RenameRole(t.Context(), plugins.RoleRequest{Role: plugins.Role{ID: "404", Name: "x"}}), plugins.RoleNotFound, "404")
 }
 
 func TestAnOddReplyToASearchIsNotNobody(t *testing.T) {
-	find := plugins.FindRequest{Attributes: texts("login", "ada")}
+	find := plugins.FindRequest{Attributes: expect.Texts("login", "ada")}
 	for _, c := range []struct {
 		status int
 		body   string
@@ -62,11 +63,11 @@ func TestAnOddReplyToASearchIsNotNobody(t *testing.T) {
 		{http.StatusOK, `{"users":[{"id":1,"login":"ada","status":"active"},{"id":2,"login":"ADA","status":"active"}],"total":2}`, plugins.Conflict, "1, 2"},
 		{http.StatusOK, `{"users":[{"id":1,"login":"ada  ","status":"active"}],"total":1}`, plugins.Conflict, "blanks around it"},
 	} {
-		wantError(t, errorOf(open(t, canned(t, c.status, c.body).URL).Find(t.Context(), find)), c.class, c.words)
+		expect.Error(t, expect.ErrorOf(open(t, canned(t, c.status, c.body).URL).Find(t.Context(), find)), c.class, c.words)
 	}
 	nested := block(`request "find"`, `query = { q = "{login}" }`, `result = "data.users"`)
-	wantError(t, errorOf(open(t, canned(t, http.StatusOK, `{"data":null}`).URL, nested).Find(t.Context(), find)), plugins.TryAgain, "has no")
-	equal(t, "with a byte-order mark", must(open(t, canned(t, http.StatusOK, "\uFEFF"+noUsers).URL).Find(t.Context(), find))(t), plugins.FindResponse{})
+	expect.Error(t, expect.ErrorOf(open(t, canned(t, http.StatusOK, `{"data":null}`).URL, nested).Find(t.Context(), find)), plugins.TryAgain, "has no")
+	expect.Equal(t, "with a byte-order mark", expect.Must(open(t, canned(t, http.StatusOK, "\uFEFF"+noUsers).URL).Find(t.Context(), find))(t), plugins.FindResponse{})
 }
 
 func TestALegacyCodePageIsReadOrNamed(t *testing.T) {
@@ -77,10 +78,10 @@ func TestALegacyCodePageIsReadOrNamed(t *testing.T) {
 		}))
 		return open(t, wire.URL, layers...).Get(t.Context(), plugins.AccountRequest{Account: ada})
 	}
-	equal(t, "declared", must(get("application/json; charset=ISO-8859-1"))(t).Name, "zoë")
-	equal(t, "set", must(get("application/json; charset=utf-8", `charset = "windows-1252"`))(t).Name, "zoë")
-	wantError(t, errorOf(get("application/json")), plugins.TryAgain, "charset =")
-	wantError(t, errorOf(get("application/json; charset=utf-8")), plugins.TryAgain, "charset =")
+	expect.Equal(t, "declared", expect.Must(get("application/json; charset=ISO-8859-1"))(t).Name, "zoë")
+	expect.Equal(t, "set", expect.Must(get("application/json; charset=utf-8", `charset = "windows-1252"`))(t).Name, "zoë")
+	expect.Error(t, expect.ErrorOf(get("application/json")), plugins.TryAgain, "charset =")
+	expect.Error(t, expect.ErrorOf(get("application/json; charset=utf-8")), plugins.TryAgain, "charset =")
 }
 
 func TestRepliesGetTheirMeaning(t *testing.T) {
@@ -101,16 +102,16 @@ func TestRepliesGetTheirMeaning(t *testing.T) {
 		{http.StatusNotFound, `{}`, plugins.Down},
 		{http.StatusInternalServerError, `{"error":"oops"}`, plugins.TryAgain},
 	} {
-		_, err := open(t, canned(t, c.status, c.body).URL, rules).Create(t.Context(), plugins.CreateRequest{Attributes: texts("login", "ada")})
-		wantError(t, err, c.class, strconv.Itoa(c.status))
+		_, err := open(t, canned(t, c.status, c.body).URL, rules).Create(t.Context(), plugins.CreateRequest{Attributes: expect.Texts("login", "ada")})
+		expect.Error(t, err, c.class, strconv.Itoa(c.status))
 	}
 	good := canned(t, http.StatusCreated, `{"id":7,"login":"slow down","status":"active","error":false}`)
-	must(open(t, good.URL, rules).Create(t.Context(), plugins.CreateRequest{Attributes: texts("login", "slow down")}))(t)
+	expect.Must(open(t, good.URL, rules).Create(t.Context(), plugins.CreateRequest{Attributes: expect.Texts("login", "slow down")}))(t)
 }
 
 func TestACreateThatLeavesNoAccountIsNotRepeated(t *testing.T) {
-	_, err := open(t, canned(t, http.StatusOK, noUsers).URL).Create(t.Context(), plugins.CreateRequest{Attributes: texts("login", "ada")})
-	wantError(t, err, plugins.Rejected, "has no account with the login")
+	_, err := open(t, canned(t, http.StatusOK, noUsers).URL).Create(t.Context(), plugins.CreateRequest{Attributes: expect.Texts("login", "ada")})
+	expect.Error(t, err, plugins.Rejected, "has no account with the login")
 }
 
 func listAll(t *testing.T, conn connector) (ids []string, err error) {
@@ -159,17 +160,17 @@ func TestPaging(t *testing.T) {
 		"link":             {3, []string{`next = "['@odata.nextLink']"`}},
 		"Link header":      {3, []string{`query = { header = 1 }`}},
 	} {
-		equal(t, name, must(list(c.lines...))(t), []string{"1", "2", "3", "4", "5"})
-		equal(t, "requests by "+name, len(pager.Requests()), c.requests)
+		expect.Equal(t, name, expect.Must(list(c.lines...))(t), []string{"1", "2", "3", "4", "5"})
+		expect.Equal(t, "requests by "+name, len(pager.Requests()), c.requests)
 	}
 
-	wantError(t, errorOf(list(`query = { ignored = "{page.number}" }`)), plugins.TryAgain, "repeats its pages")
-	wantError(t, errorOf(list(`next = "loop"`)), plugins.TryAgain, "repeats its pages")
-	wantError(t, errorOf(list(`next = "misspelt"`, `total = "total"`)), plugins.TryAgain, "ends after 2 of its 5")
-	wantError(t, errorOf(list(`next = "cursor"`)), plugins.TryAgain, "{page.cursor}")
+	expect.Error(t, expect.ErrorOf(list(`query = { ignored = "{page.number}" }`)), plugins.TryAgain, "repeats its pages")
+	expect.Error(t, expect.ErrorOf(list(`next = "loop"`)), plugins.TryAgain, "repeats its pages")
+	expect.Error(t, expect.ErrorOf(list(`next = "misspelt"`, `total = "total"`)), plugins.TryAgain, "ends after 2 of its 5")
+	expect.Error(t, expect.ErrorOf(list(`next = "cursor"`)), plugins.TryAgain, "{page.cursor}")
 	other := canned(t, http.StatusOK, noUsers)
-	wantError(t, errorOf(list(`next = "abroad"`, `query = { abroad = "`+other.URL+`/users" }`)), plugins.Down, "credentials go only to")
-	equal(t, "requests to the other server", sent(other), nil)
+	expect.Error(t, expect.ErrorOf(list(`next = "abroad"`, `query = { abroad = "`+other.URL+`/users" }`)), plugins.Down, "credentials go only to")
+	expect.Equal(t, "requests to the other server", sent(other), nil)
 }
 
 func TestAListAloneServesForFindAndGet(t *testing.T) {
@@ -180,21 +181,21 @@ func TestAListAloneServesForFindAndGet(t *testing.T) {
 	}
 	wire := bridgetest.Serve(t, a)
 	conn := open(t, wire.URL, `request "find" {}`, `request "get" {}`, block(`request "delete"`, `path = "/users/{account.id}"`, `query = { name = "{account.name}" }`))
-	found := must(conn.Find(t.Context(), plugins.FindRequest{Attributes: texts("login", a.user(last).Login)}))(t).Match
+	found := expect.Must(conn.Find(t.Context(), plugins.FindRequest{Attributes: expect.Texts("login", a.user(last).Login)}))(t).Match
 	if found == nil || found.ID != last {
 		t.Fatalf("found %+v, want the account %s", found, last)
 	}
 	req := plugins.AccountRequest{Account: found.Ref}
-	equal(t, "the account", must(conn.Get(t.Context(), req))(t), *found)
+	expect.Equal(t, "the account", expect.Must(conn.Get(t.Context(), req))(t), *found)
 
 	// Another account goes between two pages, which moves this one onto the page before.
 	wire.SetFault(func(w http.ResponseWriter, _ bridgetest.Request, app func(http.ResponseWriter)) {
 		app(w)
 		a.edit(func() { delete(a.users, firstID) })
 	})
-	wantError(t, errorOf(conn.Delete(t.Context(), req)), plugins.TryAgain, "missing from one listing")
-	must(conn.Delete(t.Context(), req))(t)
-	wantError(t, errorOf(conn.Disable(t.Context(), req)), plugins.NotFound, last)
+	expect.Error(t, expect.ErrorOf(conn.Delete(t.Context(), req)), plugins.TryAgain, "missing from one listing")
+	expect.Must(conn.Delete(t.Context(), req))(t)
+	expect.Error(t, expect.ErrorOf(conn.Disable(t.Context(), req)), plugins.NotFound, last)
 }
 
 func TestTheStateCanBeATimestampAndRolesCanBeFixed(t *testing.T) {
@@ -204,8 +205,31 @@ func TestTheStateCanBeATimestampAndRolesCanBeFixed(t *testing.T) {
 	}
 	for member, active := range map[string]bool{`"x":1`: true, `"disabled_at":null`: true, `"disabled_at":"2026-01-01"`: false} {
 		conn := open(t, canned(t, http.StatusOK, `{"id":7,"names":["ada"],"roles":["admin"],`+member+`}`).URL, layers...)
-		equal(t, member, must(conn.Get(t.Context(), plugins.AccountRequest{Account: ada}))(t),
-			plugins.Account{Ref: ada, Active: active, Attributes: texts("login", "ada"), Roles: []string{"admin"}})
-		equal(t, "roles", must(conn.Roles(t.Context(), plugins.RolesRequest{}))(t), []plugins.Role{{ID: "admin", Name: "admin"}})
+		expect.Equal(t, member, expect.Must(conn.Get(t.Context(), plugins.AccountRequest{Account: ada}))(t),
+			plugins.Account{Ref: ada, Active: active, Attributes: expect.Texts("login", "ada"), Roles: []string{"admin"}})
+		expect.Equal(t, "roles", expect.Must(conn.Roles(t.Context(), plugins.RolesRequest{}))(t), []plugins.Role{{ID: "admin", Name: "admin"}})
+	}
+}
+
+func TestARoleThatStaysIsNotRemoved(t *testing.T) {
+	const replacing = `json = { team_ids = "{account.roles}" }`
+	member := plugins.MembershipRequest{Account: ada, Role: plugins.Role{ID: "1"}}
+	remove := func(body string, layers ...string) error {
+		return expect.ErrorOf(open(t, canned(t, http.StatusOK, body).URL, layers...).RemoveRole(t.Context(), member))
+	}
+	expect.Error(t, remove(adaRecord), plugins.TryAgain, "still has the role")
+	expect.Error(t, remove(adaRecord, block(`request "remove_role"`, `method = "PATCH"`, `path = "/users/{account.id}"`, replacing)), plugins.TryAgain, "still has the role")
+	expect.Equal(t, "where an empty list is left out", remove(`{"id":7,"login":"ada","status":"active"}`), nil)
+
+	// The name is the id, which the list of members spells in another case.
+	byName := block("account", `id = "login"`, `fields = { login = "login", display_name = "", department = "" }`, `active = "status"`)
+	member.Account = plugins.Ref{ID: "Ada", Name: "Ada"}
+	expect.Error(t, remove(`["ada"]`, byName, block(`request "members"`, `path = "/teams/{role.id}/members"`)), plugins.TryAgain, "still has the role")
+}
+
+func TestAnAccentMatchesHoweverItIsComposed(t *testing.T) {
+	conn := open(t, canned(t, http.StatusOK, `{"users":[{"id":1,"login":"zoe\u0308","status":"active"}],"total":1}`).URL)
+	if expect.Must(conn.Find(t.Context(), plugins.FindRequest{Attributes: expect.Texts("login", "Zoë")}))(t).Match == nil {
+		t.Error("the account is not found, so a second would be made")
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -19,7 +20,7 @@ var ada = plugins.Ref{ID: "7", Name: "ada"}
 
 func TestWhatAnUpdateSends(t *testing.T) {
 	const body = `json = { kind = "staff", login = "{login}", profile = { name = "{display_name}", department = "{department}" } }`
-	renamed, cleared := texts("display_name", `A "B"`), texts("department", "")
+	renamed, cleared := expect.Texts("display_name", `A "B"`), expect.Texts("department", "")
 	for _, c := range []struct {
 		name    string
 		lines   []string
@@ -27,7 +28,7 @@ func TestWhatAnUpdateSends(t *testing.T) {
 		want    string
 	}{
 		{"only changes", []string{body}, renamed, `{"kind":"staff","profile":{"name":"A \"B\""}}`},
-		{"no empty object", []string{body}, texts("login", "eva"), `{"kind":"staff","login":"eva"}`},
+		{"no empty object", []string{body}, expect.Texts("login", "eva"), `{"kind":"staff","login":"eva"}`},
 		{"a lost value", []string{body}, cleared, `{"kind":"staff","profile":{"department":null}}`},
 		{"a lost value as text", []string{body, `clear = "empty"`}, cleared, `{"kind":"staff","profile":{"department":""}}`},
 		{"all that is mapped", []string{body, `send = "mapped"`}, renamed, `{"kind":"staff","login":"ada","profile":{"name":"A \"B\""}}`},
@@ -37,13 +38,13 @@ func TestWhatAnUpdateSends(t *testing.T) {
 		{"a list is emptied", []string{`json = { tags = ["{department}"] }`}, cleared, `{"tags":[]}`},
 		{"JSON Patch", []string{`json = [{ op = "replace", path = "/unit", value = "{department}" }]`}, cleared, `[{"op":"replace","path":"/unit","value":null}]`},
 		{"braces", []string{`json = { query = "mutation { set(name: {display_name:json}) {{id}} }" }`}, renamed, `{"query":"mutation { set(name: \"A \\\"B\\\"\") {id} }"}`},
-		{"a form", []string{`form = { "u[name]" = "{display_name}", unit = "{department}", tag = ["a", "b"] }`}, texts("display_name", "a&b=c", "department", ""), `tag=a&tag=b&u%5Bname%5D=a%26b%3Dc&unit=`},
+		{"a form", []string{`form = { "u[name]" = "{display_name}", unit = "{department}", tag = ["a", "b"] }`}, expect.Texts("display_name", "a&b=c", "department", ""), `tag=a&tag=b&u%5Bname%5D=a%26b%3Dc&unit=`},
 		{"the record", []string{body, `send = "record"`, `omit = ["id"]`}, renamed, `{"kind":"staff","login":"ada","profile":{"name":"A \"B\""},"status":"active","teams":[{"id":1}]}`},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			wire := canned(t, http.StatusOK, adaRecord)
 			conn := open(t, wire.URL, block(`request "update"`, append(c.lines, `path = "/users/{account.id}"`)...))
-			must(conn.Update(t.Context(), plugins.UpdateRequest{Account: ada, Changed: c.changed, Attributes: texts("login", "ada")}))(t)
+			expect.Must(conn.Update(t.Context(), plugins.UpdateRequest{Account: ada, Changed: c.changed, Attributes: expect.Texts("login", "ada")}))(t)
 			writes := wire.Writes()
 			if len(writes) != 1 || writes[0].Body != c.want {
 				t.Errorf("got %+v, want one write of %s", writes, c.want)
@@ -54,25 +55,49 @@ func TestWhatAnUpdateSends(t *testing.T) {
 
 func TestWhatAnUpdateCannotDoIsANotice(t *testing.T) {
 	wire := canned(t, http.StatusOK, adaRecord)
-	rename := plugins.UpdateRequest{Account: ada, Changed: texts("login", "eva")}
-	equal(t, "an app that keeps the name", must(open(t, wire.URL).Update(t.Context(), rename))(t),
+	rename := plugins.UpdateRequest{Account: ada, Changed: expect.Texts("login", "eva")}
+	expect.Equal(t, "an app that keeps the name", expect.Must(open(t, wire.URL).Update(t.Context(), rename))(t),
 		plugins.Result{Account: ada, Notice: "the app took the change, but has another login"})
 	wire.Forget()
-	equal(t, "no request for it", must(open(t, wire.URL, `request "update" {}`).Update(t.Context(), rename))(t),
+	expect.Equal(t, "no request for it", expect.Must(open(t, wire.URL, `request "update" {}`).Update(t.Context(), rename))(t),
 		plugins.Result{Notice: "request.update does not send login, so the app keeps what it has"})
-	equal(t, "requests", sent(wire), nil)
+	expect.Equal(t, "requests", sent(wire), nil)
 }
 
-func TestAnIDThatIsTheLoginFollowsARename(t *testing.T) {
-	conn := open(t, canned(t, http.StatusNoContent, "").URL,
-		block("account", `id = "login"`, `fields = { login = "login", display_name = "", department = "" }`, `active = "on"`, `roles = "teams"`))
-	result := must(conn.Update(t.Context(), plugins.UpdateRequest{Account: plugins.Ref{ID: "ada"}, Changed: texts("login", "eva")}))(t)
-	equal(t, "account", result.Account, plugins.Ref{ID: "eva", Name: "eva"})
+func TestAnIDThatIsTheLoginFollowsARenameThatTheAppShows(t *testing.T) {
+	// rename goes to an app that answers with nothing, and then has a login under each of some names.
+	rename := func(has map[string]string) (plugins.Result, error) {
+		wire := bridgetest.Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			switch login := has[strings.ToLower(strings.TrimPrefix(r.URL.Path, "/api/users/"))]; {
+			case r.Method != http.MethodGet:
+			case login != "":
+				_, _ = w.Write([]byte(`{"on":true,"login":"` + login + `"}`))
+			default:
+				w.WriteHeader(http.StatusNotFound)
+			}
+		}))
+		conn := open(t, wire.URL, block("account", `id = "login"`, `fields = { login = "login", display_name = "", department = "" }`, `active = "on"`, `roles = "teams"`))
+		return conn.Update(t.Context(), plugins.UpdateRequest{Account: plugins.Ref{ID: "ada"}, Changed: expect.Texts("login", "Eva")})
+	}
+	const notice = "the app took the change, but has another login"
+	for what, c := range map[string]struct {
+		has          map[string]string
+		want, notice string
+	}{
+		"renamed":                   {map[string]string{"eva": "Eva"}, "Eva", ""},
+		"the old name is an alias":  {map[string]string{"ada": "Eva", "eva": "Eva"}, "Eva", ""},
+		"put in lower case":         {map[string]string{"eva": "eva"}, "eva", notice},
+		"ignored":                   {map[string]string{"ada": "ada"}, "ada", notice},
+		"the new name is another's": {map[string]string{"ada": "ada", "eva": "Eva"}, "ada", notice},
+	} {
+		expect.Equal(t, what, expect.Must(rename(c.has))(t), plugins.Result{Account: plugins.Ref{ID: c.want, Name: c.want}, Notice: c.notice})
+	}
+	expect.Error(t, expect.ErrorOf(rename(map[string]string{"eva2": "eva2"})), plugins.Rejected, "neither")
 }
 
 func TestTextStaysTextInAnAddress(t *testing.T) {
 	const login = `o'x" or a/../b?c=%41&d#\`
-	find := plugins.FindRequest{Attributes: texts("login", login)}
+	find := plugins.FindRequest{Attributes: expect.Texts("login", login)}
 	for line, want := range map[string]url.URL{
 		`path = "/users/{login}.json"`:              {Path: "/api/users/" + login + ".json"},
 		`path = "/Users({login:odata})"`:            {Path: `/api/Users('o''x" or a/../b?c=%41&d#\')`},
@@ -81,27 +106,27 @@ func TestTextStaysTextInAnAddress(t *testing.T) {
 		`query = { q = "Login eq {login:odata}" } `: {Path: "/api", RawQuery: `Login eq 'o''x" or a/../b?c=%41&d#\'`},
 	} {
 		wire := canned(t, http.StatusOK, `[]`)
-		must(open(t, wire.URL, block(`request "find"`, line)).Find(t.Context(), find))(t)
-		got := must(url.Parse(wire.Requests()[0].Target))(t)
-		equal(t, line, []string{got.Path, got.Query().Get("q")}, []string{want.Path, want.RawQuery})
-		equal(t, "a slash in the name is escaped", strings.Contains(got.EscapedPath(), "a/"), false)
+		expect.Must(open(t, wire.URL, block(`request "find"`, line)).Find(t.Context(), find))(t)
+		got := expect.Must(url.Parse(wire.Requests()[0].Target))(t)
+		expect.Equal(t, line, []string{got.Path, got.Query().Get("q")}, []string{want.Path, want.RawQuery})
+		expect.Equal(t, "a slash in the name is escaped", strings.Contains(got.EscapedPath(), "a/"), false)
 	}
 
 	wire := canned(t, http.StatusOK, `[]`)
 	conn := open(t, wire.URL, block(`request "find"`, `query = { q = "login:{login:plain}" }`))
-	wantError(t, errorOf(conn.Find(t.Context(), find)), plugins.Rejected, "only letters")
-	wantError(t, errorOf(conn.Delete(t.Context(), plugins.AccountRequest{})), plugins.Rejected, "{account.id}, which has no value")
-	wantError(t, errorOf(conn.Delete(t.Context(), plugins.AccountRequest{Account: plugins.Ref{ID: ".."}})), plugins.Rejected, "dots")
+	expect.Error(t, expect.ErrorOf(conn.Find(t.Context(), find)), plugins.Rejected, "only letters")
+	expect.Error(t, expect.ErrorOf(conn.Delete(t.Context(), plugins.AccountRequest{})), plugins.Rejected, "{account.id}, which has no value")
+	expect.Error(t, expect.ErrorOf(conn.Delete(t.Context(), plugins.AccountRequest{Account: plugins.Ref{ID: ".."}})), plugins.Rejected, "dots")
 	conn = open(t, wire.URL, block(`request "delete"`, `json = { ids = ["{account.id:number}"] }`))
-	wantError(t, errorOf(conn.Delete(t.Context(), plugins.AccountRequest{Account: plugins.Ref{ID: "1,2"}})), plugins.Rejected, "not a number")
-	equal(t, "requests", sent(wire), nil)
+	expect.Error(t, expect.ErrorOf(conn.Delete(t.Context(), plugins.AccountRequest{Account: plugins.Ref{ID: "1,2"}})), plugins.Rejected, "not a number")
+	expect.Equal(t, "requests", sent(wire), nil)
 }
 
 func TestANameInARequestIsReadAfresh(t *testing.T) {
 	wire := canned(t, http.StatusOK, adaRecord)
 	conn := open(t, wire.URL, block(`request "delete"`, `path = "/logins/{account.name}"`))
-	must(conn.Delete(t.Context(), plugins.AccountRequest{Account: plugins.Ref{ID: "7", Name: "now-someone-else"}}))(t)
-	equal(t, "requests", sent(wire), []string{"GET /api/users/7", "DELETE /api/logins/ada"})
+	expect.Must(conn.Delete(t.Context(), plugins.AccountRequest{Account: plugins.Ref{ID: "7", Name: "now-someone-else"}}))(t)
+	expect.Equal(t, "requests", sent(wire), []string{"GET /api/users/7", "DELETE /api/logins/ada"})
 }
 
 func TestSigningIn(t *testing.T) {
@@ -123,10 +148,10 @@ func TestSigningIn(t *testing.T) {
 		}, "\n"),
 	} {
 		app.Forget()
-		must(open(t, app.URL, create, lines).Create(t.Context(), plugins.CreateRequest{Key: "k1", Attributes: texts("login", "ada")}))(t)
-		equal(t, "headers", []string{got.Get("Authorization"), got.Get("Idempotency-Key")}, []string{want, "k1"})
+		expect.Must(open(t, app.URL, create, lines).Create(t.Context(), plugins.CreateRequest{Key: "k1", Attributes: expect.Texts("login", "ada")}))(t)
+		expect.Equal(t, "headers", []string{got.Get("Authorization"), got.Get("Idempotency-Key")}, []string{want, "k1"})
 		if requests := sent(app); strings.Contains(want, "issued") {
-			equal(t, "the token request", requests[0], "POST /token audience=desk&client_id=id&client_secret=hidden&grant_type=client_credentials&scope=a+b")
+			expect.Equal(t, "the token request", requests[0], "POST /token audience=desk&client_id=id&client_secret=hidden&grant_type=client_credentials&scope=a+b")
 		}
 	}
 }

@@ -78,11 +78,45 @@ func (c *connector) setMembership(ctx context.Context, op operation, req plugins
 		}
 		use.values[accountRoles] = field{}.valueIn(held)
 	}
-	_, err = c.change(ctx, r, req.Account, use)
-	if isClass(err, plugins.Rejected, plugins.Conflict) {
+	answer, err := c.change(ctx, r, req.Account, use)
+	switch {
+	case isClass(err, plugins.Rejected, plugins.Conflict):
 		return c.explainRefusal(ctx, req, wanted, err)
+	case err != nil || wanted:
+		return err
 	}
-	return err
+	return c.confirmRemoved(ctx, answer, req.Account, role)
+}
+
+// confirmRemoved goes by what the app then shows, since apps ignore a field that they do not know.
+func (c *connector) confirmRemoved(ctx context.Context, answer reply, account plugins.Ref, role plugins.Role) error {
+	r := c.requests[opRemoveRole]
+	held, err := c.stillHolds(ctx, c.shownIn(answer, r, account.ID), account, role)
+	switch {
+	case err != nil:
+		return fmt.Errorf("reading the membership back: %w", err)
+	case held:
+		return answer.Errorf(plugins.TryAgain, "the app took the request, but the account still has the role; check %s", r.setting())
+	}
+	return nil
+}
+
+// stillHolds tries the cheapest first: the write's reply, the account, the role's members.
+// An account that shows no roles at all has none, as apps leave an empty list out.
+func (c *connector) stillHolds(ctx context.Context, shown map[string]any, account plugins.Ref, role plugins.Role) (bool, error) {
+	if c.account.roles.isSet() {
+		held, present, err := c.account.rolesOf(shown)
+		if !present {
+			if shown, err = c.existingRecord(ctx, account); err != nil {
+				return false, err
+			}
+			held, present, err = c.account.rolesOf(shown)
+		}
+		if present || !c.has(opMembers) {
+			return slices.Contains(held, role.ID), err
+		}
+	}
+	return c.holds(ctx, account, role)
 }
 
 // explainRefusal looks for the usual causes: the role is gone, or the work is done already.
@@ -101,7 +135,7 @@ func (c *connector) explainRefusal(ctx context.Context, req plugins.MembershipRe
 func (c *connector) holds(ctx context.Context, account plugins.Ref, role plugins.Role) (bool, error) {
 	if c.has(opMembers) {
 		members, err := c.members(ctx, role)
-		return slices.Contains(members, account.ID), err
+		return slices.Contains(members, c.account.memberKey(account.ID)), err
 	}
 	record, err := c.existingRecord(ctx, account)
 	if err != nil {
@@ -125,12 +159,12 @@ func (c *connector) currentRole(ctx context.Context, id string) (plugins.Role, e
 	return plugins.Role{}, plugins.Errorf(plugins.RoleNotFound, "the app has no role with the id %q", id)
 }
 
-// members returns the ids of a role's accounts.
+// members returns the memberKey of each of a role's accounts.
 func (c *connector) members(ctx context.Context, role plugins.Role) ([]string, error) {
 	entries, err := c.readAll(ctx, c.requests[opMembers], c.role.member, roleValues(role))
 	ids := make([]string, len(entries))
 	for i, entry := range entries {
-		ids[i] = c.role.member.textIn(entry)
+		ids[i] = c.account.memberKey(c.role.member.textIn(entry))
 	}
 	return ids, err
 }

@@ -66,7 +66,7 @@ func (c *connector) readSettings(settings plugins.Settings, check *checker) {
 func readAccountShape(check *checker, block accountBlock) accountShape {
 	shape := accountShape{
 		id: check.field("account.id", cmp.Or(block.ID, "id")), active: check.field("account.active", block.Active), roles: check.field("account.roles", block.Roles),
-		match: cmp.Or(block.Match, "login"), caseSensitive: block.CaseSensitive, fields: map[string]field{},
+		match: cmp.Or(block.Match, "login"), names: plugins.NameMatcher{CaseSensitive: block.CaseSensitive}, fields: map[string]field{},
 		activeValues: textsOf(block.ActiveValues), inactiveValues: textsOf(block.InactiveValues),
 	}
 	for _, name := range slices.Sorted(maps.Keys(block.Fields)) {

@@ -9,8 +9,6 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"golang.org/x/text/unicode/norm"
-
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
@@ -172,7 +170,7 @@ func (t *table) byName(ctx context.Context, name string, attributes []string) (s
 	return same, alike, err
 }
 
-func sameName(a, b string) bool { return strings.EqualFold(norm.NFC.String(a), norm.NFC.String(b)) }
+func sameName(a, b string) bool { return plugins.NameMatcher{}.Same(a, b) }
 
 func namesOf(attributes plugins.Attributes) []string { return slices.Sorted(maps.Keys(attributes)) }
 
