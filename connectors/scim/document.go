@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/google/uuid"
+
 	"github.com/scimbridge/scimbridge/internal/scim"
 )
 
@@ -58,8 +60,18 @@ func referenceOf(entry any) string {
 	return textOf(entry)
 }
 
+// idKey is for comparing ids. Their letter case counts, except in a GUID, which
+// one server may spell both ways.
+func idKey(id string) string {
+	if lower := strings.ToLower(id); lower != id && uuid.Validate(id) == nil {
+		return lower
+	}
+	return id
+}
+
 func refersTo(id string) func(entry any) bool {
-	return func(entry any) bool { return referenceOf(entry) == id }
+	key := idKey(id)
+	return func(entry any) bool { return idKey(referenceOf(entry)) == key }
 }
 
 // unset removes an attribute in every spelling.

@@ -1,6 +1,7 @@
 package scim_test
 
 import (
+	"net/http"
 	"strings"
 	"testing"
 
@@ -90,6 +91,39 @@ func TestRemovalThatTheAppIgnoresFails(t *testing.T) {
 	user := r.AddUser("ada", nil).ID
 	r.rewrite("PATCH", func(group document) { group["members"] = []document{{"value": user}} })
 	fails(t, errorOf(r.c.RemoveRole(t.Context(), membership(r.AddGroup("Staff", user).ID, user))), plugins.Rejected, "still shows")
+}
+
+func TestNoTargetIsNoProofThatAMemberIsOut(t *testing.T) {
+	for name, o := range map[string]options{"the group shows it": {HideUserGroups: true}, "the user shows it": {HideMembers: true}} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, o)
+			user := r.AddUser("ada", nil).ID
+			group := r.AddGroup("Staff", user).ID
+			r.answer("PATCH", http.StatusBadRequest, `{"scimType":"noTarget"}`)
+			fails(t, errorOf(r.c.RemoveRole(t.Context(), membership(group, user))), plugins.Rejected, "noTarget")
+			r.RemoveMember(group, user)
+			succeeds(t, errorOf(r.c.RemoveRole(t.Context(), membership(group, user))))
+		})
+	}
+}
+
+func TestAMembersGUIDCountsInAnyLetterCase(t *testing.T) {
+	r := newRig(t, options{NoPatch: true, HideUserGroups: true, GUIDs: true})
+	user := r.AddUser("ada", nil).ID
+	group := r.AddGroup("Staff", user).ID
+	r.rewrite("GET /Groups", func(reply document) {
+		for _, shown := range append(resources(reply), reply) {
+			members, _ := shown.(document)["members"].([]any)
+			for _, member := range members {
+				member.(document)["value"] = strings.ToUpper(user)
+			}
+		}
+	})
+	all, err := r.list(plugins.ListRequest{Roles: true})
+	succeeds(t, err)
+	equal(t, "listed roles", strings.Join(all[0].Roles, " "), group)
+	succeeds(t, errorOf(r.c.RemoveRole(t.Context(), membership(group, user))))
+	equal(t, "members", r.members(group), "")
 }
 
 func TestServerWithoutGroupsSaysWhatToSet(t *testing.T) {

@@ -59,7 +59,6 @@ func (c *connector) RemoveRole(ctx context.Context, req plugins.MembershipReques
 		},
 	})
 	switch {
-	case r.Status == http.StatusBadRequest && r.hasType("noTarget"):
 	case err != nil:
 		return plugins.Result{}, c.settle(ctx, req, false, r, err)
 	case slices.ContainsFunc(c.shownMembers(r.doc), refersTo(user)):
@@ -109,8 +108,9 @@ func (c *connector) settle(ctx context.Context, req plugins.MembershipRequest, w
 	if err != nil {
 		return err
 	}
-	isMember := slices.ContainsFunc(c.shownMembers(group.doc), refersTo(req.Account.ID)) || slices.Contains(directGroups(user.doc), req.Role.ID)
-	if isMember == wanted && (isMember || c.showsMembers.get() == yes) {
+	isMember := slices.ContainsFunc(c.shownMembers(group.doc), refersTo(req.Account.ID)) || isInGroup(user.doc, req.Role.ID)
+	// Where members do not show, only the server's own word says that one is out.
+	if isMember == wanted && (isMember || c.showsMembers.get() == yes || r.hasType("noTarget")) {
 		return nil
 	}
 	return refusal
@@ -165,7 +165,7 @@ func (c *connector) hasHiddenMembers(ctx context.Context, id string) (bool, erro
 	case shows == yes:
 		query = equalTo("groups.value", id)
 	}
-	members, err := c.search(ctx, c.users, query, func(user document) bool { return slices.Contains(directGroups(user), id) })
+	members, err := c.search(ctx, c.users, query, func(user document) bool { return isInGroup(user, id) })
 	if errors.Is(err, errFilterRefused) {
 		return false, nil
 	}
@@ -186,7 +186,7 @@ func (c *connector) confirmMembersShow(ctx context.Context, req plugins.Membersh
 	return errMembersHidden
 }
 
-// memberships holds the ids of each member's groups, as one listing read them.
+// memberships holds the ids of each member's groups by [idKey], as one listing read them.
 type memberships struct {
 	name     string
 	groupsOf map[string][]string
@@ -228,7 +228,8 @@ func (c *connector) readMemberships(ctx context.Context) (map[string][]string, e
 			}
 		}
 		for _, member := range members {
-			groupsOf[referenceOf(member)] = append(groupsOf[referenceOf(member)], idOf(group))
+			key := idKey(referenceOf(member))
+			groupsOf[key] = append(groupsOf[key], idOf(group))
 		}
 	}
 	return groupsOf, nil

@@ -48,6 +48,10 @@ func directGroups(user document) []string {
 	return ids
 }
 
+func isInGroup(user document, group string) bool {
+	return slices.ContainsFunc(directGroups(user), func(id string) bool { return idKey(id) == idKey(group) })
+}
+
 func (c *connector) Get(ctx context.Context, req plugins.AccountRequest) (plugins.Account, error) {
 	r, err := c.get(ctx, c.users, req.Account.ID, nil)
 	if err != nil {
@@ -84,7 +88,7 @@ func (c *connector) List(ctx context.Context, req plugins.ListRequest) (plugins.
 	var response plugins.ListResponse
 	for _, user := range p.resources {
 		account := c.accountOf(user, attributes)
-		account.Roles = append(account.Roles, groupsOf[account.ID]...)
+		account.Roles = append(account.Roles, groupsOf[idKey(account.ID)]...)
 		slices.Sort(account.Roles)
 		account.Roles = slices.Compact(account.Roles)
 		response.Accounts = append(response.Accounts, account)
@@ -189,5 +193,9 @@ func (c *connector) setActive(ctx context.Context, id string, f features, active
 }
 
 func (c *connector) Delete(ctx context.Context, req plugins.AccountRequest) (plugins.Result, error) {
-	return plugins.Result{}, c.delete(ctx, c.users, req.Account.ID, nil)
+	err := c.delete(ctx, c.users, req.Account.ID, nil)
+	if err == nil {
+		c.users.justDeleted.Store(req.Account.ID, true)
+	}
+	return plugins.Result{}, err
 }

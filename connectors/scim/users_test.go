@@ -209,3 +209,28 @@ func TestPasswords(t *testing.T) {
 		})
 	}
 }
+
+// Only after a refusal does the bridge disable the account instead.
+func TestADeleteThatCannotWorkIsARefusal(t *testing.T) {
+	r := newRig(t, options{})
+	req := plugins.AccountRequest{Account: plugins.Ref{ID: r.AddUser("ada", nil).ID}}
+	for _, status := range []int{http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusNotImplemented} {
+		r.answer("DELETE", status, "")
+		fails(t, errorOf(r.c.Delete(t.Context(), req)), plugins.Rejected, `on_delete = "disable"`)
+	}
+	for _, status := range []int{http.StatusForbidden, http.StatusNotFound} {
+		r.answer("", status, "")
+		fails(t, errorOf(r.c.Delete(t.Context(), req)), plugins.Down)
+	}
+}
+
+func TestA404NeedsNoProbeOnlyRightAfterADelete(t *testing.T) {
+	r := newRig(t, options{})
+	req := plugins.AccountRequest{Account: plugins.Ref{ID: r.AddUser("ada", nil).ID}}
+	succeeds(t, errorOf(r.c.Delete(t.Context(), req)))
+	r.Forget()
+	for _, calls := range []string{"GET", "GET GET"} {
+		fails(t, errorOf(r.c.Get(t.Context(), req)), plugins.NotFound)
+		equal(t, "calls", r.calls(), calls)
+	}
+}

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -31,6 +32,8 @@ type collection struct {
 	takesPatch finding
 	// ignoresCase is whether a filter on the naming attribute does.
 	ignoresCase finding
+	// justDeleted holds the id of each deleted user until it is read back.
+	justDeleted sync.Map
 }
 
 func (col *collection) nameOf(doc document) string { return textOf(doc.Value(col.naming)) }
@@ -145,7 +148,11 @@ func (c *connector) gone(ctx context.Context, col *collection, r reply) error {
 
 func (c *connector) get(ctx context.Context, col *collection, id string, query url.Values) (reply, error) {
 	r, err := c.callOn(ctx, col, id, plugins.HTTPRequest{Query: query})
+	_, expected := col.justDeleted.LoadAndDelete(id)
 	switch {
+	case expected && r.hasStatus(http.StatusNotFound, http.StatusGone):
+		// The delete has shown that the address is right.
+		return r, r.Errorf(col.missing, "the app has no such %s", col.noun)
 	case r.hasStatus(http.StatusNotFound, http.StatusGone):
 		return r, c.gone(ctx, col, r)
 	case r.Status == http.StatusBadRequest && slices.Contains(c.profile.filters, "id"):

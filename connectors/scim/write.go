@@ -156,7 +156,7 @@ func (c *connector) asConflict(ctx context.Context, col *collection, name, ownID
 		return err
 	}
 	found, _ := c.named(ctx, col, name) // without a result, the server's own words stand
-	if found = slices.DeleteFunc(found, func(doc document) bool { return idOf(doc) == ownID }); len(found) > 0 {
+	if found = slices.DeleteFunc(found, func(doc document) bool { return idKey(idOf(doc)) == idKey(ownID) }); len(found) > 0 {
 		return r.Errorf(plugins.Conflict, "the name is taken by %s", col.describe(found))
 	}
 	return err
@@ -167,8 +167,16 @@ func (c *connector) delete(ctx context.Context, col *collection, id string, head
 	switch {
 	case r.Status == http.StatusPreconditionFailed:
 		return r.Errorf(plugins.TryAgain, "the %s has just changed in the app", col.noun)
-	case col == c.users && c.profile.advice[r.Status] == "" && r.hasStatus(http.StatusMethodNotAllowed, http.StatusNotImplemented):
-		return r.Errorf(plugins.Rejected, `the app does not delete users, so set on_delete = "disable"`)
+	case r.Status == http.StatusGone, r.Status != 0 && r.Status < http.StatusInternalServerError && plugins.ClassOf(err) == plugins.Down:
+		// If a read gets through this is no outage, and only after a refusal does the bridge disable a leaver instead.
+		if _, err := c.get(ctx, col, id, nil); err != nil {
+			return err
+		}
+	case !r.hasStatus(http.StatusMethodNotAllowed, http.StatusNotImplemented):
+		return err
 	}
-	return c.explain(ctx, col, id, r, err)
+	if col == c.users && c.profile.advice[r.Status] == "" {
+		return r.Errorf(plugins.Rejected, `the app does not let the bridge delete the user; allow that, or set on_delete = "disable"`)
+	}
+	return c.profile.advise(r.Status, r.Errorf(plugins.Rejected, "the app does not let the bridge delete the %s", col.noun))
 }

@@ -74,6 +74,8 @@ type Options struct {
 	EmptyReplies bool
 	// IDPrefix starts every id.
 	IDPrefix string
+	// GUIDs makes every id a GUID instead.
+	GUIDs bool
 
 	// MembersOnRequest shows a group's members only for attributes=members.
 	MembersOnRequest bool

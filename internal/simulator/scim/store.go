@@ -40,6 +40,9 @@ func (c *collection) location(r *resource) string {
 func (s *Server) insert(c *collection, doc Document) *resource {
 	s.serial++
 	r := &resource{id: fmt.Sprintf("%s%s-%d", s.options.IDPrefix, strings.ToLower(c.kind), s.serial)}
+	if s.options.GUIDs {
+		r.id = fmt.Sprintf("0b9f4c1e-7d2a-4f63-8c55-%012x", s.serial)
+	}
 	s.save(c, r, doc)
 	c.all = append(c.all, r)
 	c.byID[r.id] = r
