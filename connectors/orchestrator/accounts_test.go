@@ -111,6 +111,54 @@ func TestWhatAnAccountDeletedByHandLeftIsRemoved(t *testing.T) {
 	})
 }
 
+func TestADeleteEndsAccessWhateverBecomesOfTheRest(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, simulator.Options{})
+	for name, c := range map[string]struct {
+		fits   func(request) bool
+		status int
+		class  plugins.Class
+	}{
+		"forbidden":        {is(http.MethodDelete, "identity_"), http.StatusForbidden, plugins.Rejected},
+		"record-forbidden": {is(http.MethodDelete, "odata"), http.StatusForbidden, plugins.Rejected},
+		"broken":           {is(http.MethodDelete, "identity_"), http.StatusInternalServerError, plugins.TryAgain},
+		"throttled":        {isPortal, http.StatusTooManyRequests, plugins.Throttled},
+	} {
+		s.SetFault(nil)
+		conn := s.open(t)
+		ref := create(t, conn, name)
+		s.answer(c.fits, c.status, "")
+		wantError(t, errorOf(conn.Delete(t.Context(), plugins.AccountRequest{Account: ref})), c.class, "the account is inactive")
+		want(t, name+" is active", []bool{s.Account(name).Active}, false)
+	}
+
+	s.SetFault(nil)
+	conn := s.open(t)
+	ref := create(t, conn, "undeactivatable")
+	s.answer(is(http.MethodPut, "identity_"), http.StatusBadRequest, "")
+	ok(t, errorOf(conn.Delete(t.Context(), plugins.AccountRequest{Account: ref})))
+	want(t, "the account's id", []string{s.Account(ref.Name).ID}, "")
+}
+
+func TestFinishingAnAccountUndoesNoDeactivation(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, simulator.Options{})
+	c, ref := s.open(t), plugins.Ref{ID: s.AddAccount(simulator.Account{UserName: "ada", Active: true})}
+	s.SetFault(func(w http.ResponseWriter, r request, app func(http.ResponseWriter)) {
+		if is(http.MethodPost, "odata/Users")(r) {
+			s.Edit("ada", func(a *simulator.Account) { a.Active = false })
+		}
+		app(w)
+	})
+	ok(t, errorOf(c.Update(t.Context(), plugins.UpdateRequest{Account: ref, Changed: values("displayName", "Ada"), Finish: true})))
+	want(t, "active, and in the tenant", []bool{s.Account("ada").Active, s.Account("ada").InTenant}, false, true)
+
+	s.AddAccount(simulator.Account{UserName: "holder", Email: bob})
+	ref.ID = s.AddAccount(simulator.Account{UserName: "bob", Active: true})
+	wantError(t, errorOf(c.Update(t.Context(), plugins.UpdateRequest{Account: ref, Changed: values("email", bob), Finish: true})), plugins.Conflict, "holder")
+	want(t, "in the tenant despite a refused email", []bool{s.Account("bob").InTenant}, true)
+}
+
 func TestRolesGoByID(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, simulator.Options{})

@@ -3,7 +3,6 @@ package orchestrator
 import (
 	"cmp"
 	"context"
-	"errors"
 	"net/http"
 	"net/url"
 	"slices"
@@ -41,7 +40,7 @@ func contained(err error) error {
 	if plugins.ClassOf(err) != plugins.Down && !isNotFound(err) {
 		return err
 	}
-	if _, passing := errors.AsType[passingError](err); passing {
+	if isPassing(err) {
 		return &plugins.Error{Class: plugins.TryAgain, Err: err}
 	}
 	return plugins.Errorf(plugins.Rejected, "the licence API cannot be used (if this lasts, set manage_licenses = false and allocate licences by hand): %w", err)
@@ -111,35 +110,39 @@ func (b *bundles) replace(ctx context.Context, ref plugins.Ref, codes []string) 
 }
 
 func (b *bundles) grant(ctx context.Context, ref plugins.Ref, license string) error {
-	held, err := b.heldBy(ctx, ref)
-	if err != nil || slices.Contains(held, license) {
+	if had, err := b.take(ctx, ref, license); had || err != nil {
 		return err
 	}
-	if err := b.take(ctx, ref, held, license); err != nil {
-		return err
-	}
-	if held, err = b.heldBy(ctx, ref); err != nil || slices.Contains(held, license) {
+	if held, err := b.heldBy(ctx, ref); err != nil || slices.Contains(held, license) {
 		return err
 	}
 	return cmp.Or(b.checkPool(ctx, license), plugins.Errorf(plugins.TryAgain, "UiPath took the request, but does not show the licence"))
 }
 
-func (b *bundles) take(ctx context.Context, ref plugins.Ref, held []string, license string) error {
+// take reads the account's licences last, as the write replaces any that are given after that.
+func (b *bundles) take(ctx context.Context, ref plugins.Ref, license string) (had bool, err error) {
 	select {
 	case b.granting <- struct{}{}:
 		defer func() { <-b.granting }()
 	case <-ctx.Done():
-		return ctx.Err()
+		return false, ctx.Err()
 	}
-	if err := b.checkPool(ctx, license); err != nil {
-		return err
+	poolErr := b.checkPool(ctx, license)
+	if poolErr != nil && plugins.ClassOf(poolErr) != plugins.NoSeat {
+		return false, poolErr
 	}
-	err := b.replace(ctx, ref, append(held, license))
-	if isRefusal(err) {
+	held, err := b.heldBy(ctx, ref)
+	if err != nil || slices.Contains(held, license) {
+		return err == nil, err
+	}
+	if poolErr != nil {
+		return false, poolErr
+	}
+	if err = b.replace(ctx, ref, append(held, license)); isRefusal(err) {
 		// Someone may have taken the last one just now.
-		return cmp.Or(b.checkPool(ctx, license), err)
+		err = cmp.Or(b.checkPool(ctx, license), err)
 	}
-	return err
+	return false, err
 }
 
 func (b *bundles) release(ctx context.Context, ref plugins.Ref, license string) error {

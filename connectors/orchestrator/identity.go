@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"github.com/scimbridge/scimbridge/plugins"
@@ -24,6 +25,8 @@ type identity struct {
 	tenant    *tenant
 	// proven is set once the partition has been seen to hold an account.
 	proven atomic.Bool
+	// justDeleted holds the id of each deleted account until it is read back.
+	justDeleted sync.Map
 }
 
 // account is a person in Identity.
@@ -143,8 +146,8 @@ func (i *identity) having(ctx context.Context, field func(account) string, value
 
 func emailOf(a account) string { return a.Email }
 
-// read returns NotFound only if a listing agrees, since Identity's 404 looks
-// like that of any proxy.
+// read returns NotFound only if a listing agrees or the account was just deleted,
+// since Identity's 404 looks like that of any proxy.
 func (i *identity) read(ctx context.Context, ref plugins.Ref) (account, error) {
 	gone := plugins.Errorf(plugins.NotFound, "Identity has no account with the id %q", ref.ID)
 	if !isGUID(ref.ID) {
@@ -153,7 +156,11 @@ func (i *identity) read(ctx context.Context, ref plugins.Ref) (account, error) {
 	isIt := func(a account) bool { return a.key() == strings.ToLower(ref.ID) }
 	var found account
 	resp, err := i.do(ctx, plugins.HTTPRequest{Path: "User/" + ref.ID})
+	_, expected := i.justDeleted.LoadAndDelete(strings.ToLower(ref.ID))
 	if isNotFound(err) || resp.Status == http.StatusNotFound || resp.Status == http.StatusNoContent {
+		if expected {
+			return found, gone
+		}
 		listed, err := i.search(ctx, ref.Name)
 		if at := slices.IndexFunc(listed, isIt); at >= 0 {
 			return listed[at], nil
@@ -258,7 +265,11 @@ func (i *identity) setActive(ctx context.Context, a account, active bool) error 
 
 func (i *identity) delete(ctx context.Context, a account) error {
 	resp, err := i.do(ctx, plugins.HTTPRequest{Method: http.MethodDelete, Path: "User/" + a.ID})
-	if resp.Status == http.StatusNoContent || err != nil && resp.Status != http.StatusNotFound {
+	if resp.Status == http.StatusNoContent {
+		i.justDeleted.Store(a.key(), true)
+		return nil
+	}
+	if err != nil && resp.Status != http.StatusNotFound {
 		return err
 	}
 	// Any other answer may be a refusal, so look.

@@ -32,6 +32,8 @@ func TestAPoolIsNotAskedForMoreThanItHas(t *testing.T) {
 		wantError(t, err, plugins.NoSeat, "2 of 2")
 	}
 	want(t, "refused, and sent", []int{len(errs), s.count(is(http.MethodPut, "UserLicense"))}, 3, 2)
+	holder := plugins.Ref{ID: s.Account(s.holders()[0]).ID}
+	ok(t, errorOf(c.GrantLicense(t.Context(), plugins.LicenseRequest{Account: holder, License: "ATTUNU"})))
 	wantError(t, errorOf(c.GrantLicense(t.Context(), plugins.LicenseRequest{Account: create(t, c, "ada"), License: "Attended"})), plugins.Rejected, "it has ATTUNU")
 }
 
@@ -75,6 +77,21 @@ func TestAClosedLicenceAPIHoldsUpNoLeaver(t *testing.T) {
 	s.answer(isPortal, http.StatusBadGateway, "")
 	wantError(t, errorOf(c.Disable(t.Context(), req)), plugins.TryAgain, "the account is inactive")
 	want(t, "why licences cannot be used", []string{unmanaged.Describe().CannotLicense}, "manage_licenses is false")
+}
+
+func TestALicenceGivenByHandWhileAGrantWaitsStays(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, simulator.Options{})
+	c := s.open(t)
+	req := plugins.LicenseRequest{Account: create(t, c, "ada"), License: s.license}
+	s.SetFault(func(w http.ResponseWriter, r request, app func(http.ResponseWriter)) {
+		if !r.IsWrite() && strings.HasSuffix(r.Target, "UserLicense") {
+			s.Edit("ada", func(a *simulator.Account) { a.Licenses = []string{"RPADEVNU"} })
+		}
+		app(w)
+	})
+	ok(t, errorOf(c.GrantLicense(t.Context(), req)))
+	want(t, "licences", s.Account("ada").Licenses, s.license, "RPADEVNU")
 }
 
 func TestAStandaloneLicenceSetByHandIsNotReplaced(t *testing.T) {

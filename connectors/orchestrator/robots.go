@@ -67,11 +67,12 @@ func (s robots) releaseAll(ctx context.Context, ref plugins.Ref) error {
 
 // set gives the record a robot of this type, or switches its robot off, and reads that back.
 func (s robots) set(ctx context.Context, r *record, license string) error {
-	var document json.RawMessage
-	if _, err := s.tenant.get(ctx, r.path(), withRoles(), &document); err != nil {
-		return err
+	if r.document == nil {
+		if _, err := s.tenant.get(ctx, r.path(), withRoles(), &r.document); err != nil {
+			return err
+		}
 	}
-	body, err := withRobot(document, license)
+	body, err := withRobot(r.document, license)
 	if err != nil {
 		return err
 	}

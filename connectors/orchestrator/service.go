@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -31,6 +32,11 @@ type service struct {
 type passingError struct{ error }
 
 func (e passingError) Unwrap() error { return e.error }
+
+func isPassing(err error) bool {
+	_, passing := errors.AsType[passingError](err)
+	return passing
+}
 
 // do sends a request. A web page or an error body is an error under any status.
 // It is NotFound only if Orchestrator's own code says so, and the caller knows

@@ -44,6 +44,8 @@ type record struct {
 	RobotProvision              struct{ RobotType string }
 	// These are a copy of the account's.
 	Name, Surname, EmailAddress string
+	// document is the whole record, if it was read by its id. A listing may show less.
+	document json.RawMessage
 }
 
 // UnmarshalJSON refuses other objects, which would pass for a user who has nothing to revoke.
@@ -165,7 +167,7 @@ func (t *tenant) lookUp(ctx context.Context, ref plugins.Ref) (*record, error) {
 		var found record
 		resp, err := t.do(ctx, plugins.HTTPRequest{Path: record{ID: id}.path(), Query: withRoles()})
 		if err == nil {
-			err = resp.Decode(&found)
+			err = cmp.Or(resp.Decode(&found), resp.Decode(&found.document))
 		}
 		if err != nil && !isNotFound(err) {
 			return nil, err

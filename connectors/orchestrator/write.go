@@ -86,14 +86,15 @@ func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plug
 	if err != nil {
 		return plugins.Result{}, err
 	}
-	// The record comes first, so that a refused value does not keep the user out of the tenant.
-	var r *record
-	if req.Finish {
-		if r, err = c.tenant.ensure(ctx, ref); err != nil {
-			return plugins.Result{}, err
-		}
-	}
+	// The profile goes back whole, with isActive, so nothing comes between its read and its write.
 	after, kept, err := c.updateProfile(ctx, before, req.Changed)
+	var r *record
+	// A refused value must not keep the user out of the tenant.
+	if req.Finish && (err == nil || isRefusal(err)) {
+		var recordErr error
+		r, recordErr = c.tenant.ensure(ctx, ref)
+		err = cmp.Or(recordErr, err)
+	}
 	if err != nil {
 		return plugins.Result{}, err
 	}
@@ -207,13 +208,32 @@ func (c *connector) Delete(ctx context.Context, req plugins.AccountRequest) (plu
 		return plugins.Result{}, err
 	}
 	if err := c.removeBelongings(ctx, ref); err != nil {
-		// Access must not wait for the tidying up.
-		if err := c.identity.setActive(ctx, a, false); err != nil {
-			return plugins.Result{}, err
-		}
-		return plugins.Result{}, fmt.Errorf("the account is inactive, but not deleted yet: %w", err)
+		return plugins.Result{}, c.deactivateInstead(ctx, ref, err)
 	}
-	return plugins.Result{}, c.identity.delete(ctx, a)
+	// Identity's throttling would apply to a deactivation as well.
+	if err = c.identity.delete(ctx, a); err != nil && plugins.ClassOf(err) != plugins.Throttled {
+		err = c.deactivateInstead(ctx, ref, err)
+	}
+	return plugins.Result{}, err
+}
+
+// deactivateInstead ends access after a step of a delete has failed.
+func (c *connector) deactivateInstead(ctx context.Context, ref plugins.Ref, cause error) error {
+	a, err := c.identity.read(ctx, ref)
+	if err == nil {
+		err = c.identity.setActive(ctx, a, false)
+	}
+	switch {
+	case isNotFound(err), err != nil && isRefusal(cause):
+		// After a refusal the bridge disables the account itself.
+		return cause
+	case err != nil:
+		return err
+	case plugins.ClassOf(cause) == plugins.Down && !isPassing(cause):
+		// UiPath answers, so a missing permission to delete must not pause the target.
+		cause = &plugins.Error{Class: plugins.Rejected, Err: cause}
+	}
+	return fmt.Errorf("the account is inactive, but not deleted yet: %w", cause)
 }
 
 func (c *connector) removeBelongings(ctx context.Context, ref plugins.Ref) error {
