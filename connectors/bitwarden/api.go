@@ -122,7 +122,21 @@ func isMissing(err error) bool {
 
 // write makes a change whose reply says nothing.
 func (a api) write(ctx context.Context, req plugins.HTTPRequest) error {
-	resp, err := a.do(ctx, req)
+	return acknowledged(a.do(ctx, req))
+}
+
+// delete removes what has just been read, so a reply that bars the way is no
+// outage. Only after a refusal does the bridge revoke a leaver instead.
+func (a api) delete(ctx context.Context, path string) error {
+	resp, err := a.do(ctx, plugins.HTTPRequest{Method: http.MethodDelete, Path: path})
+	err = acknowledged(resp, err)
+	if plugins.ClassOf(err) == plugins.Down && resp.Status != 0 && resp.Status < http.StatusInternalServerError {
+		return plugins.Errorf(plugins.Rejected, "reads get through, so a gateway may be blocking DELETE: %w", err)
+	}
+	return err
+}
+
+func acknowledged(resp plugins.HTTPResponse, err error) error {
 	if err != nil || len(bytes.TrimSpace(resp.Body)) == 0 {
 		return err
 	}

@@ -2,7 +2,6 @@ package bitwarden
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
 	"strings"
 	"sync"
@@ -116,5 +115,13 @@ func (c *connector) memberError(ctx context.Context, id string, err error) error
 	case gone:
 		return plugins.Errorf(plugins.NotFound, "the organisation has no member %s", id)
 	}
-	return &plugins.Error{Class: plugins.TryAgain, Err: fmt.Errorf("the member is listed, and yet: %w", err)}
+	return stray404("member", err)
+}
+
+// stray404 is for a 404 that the list contradicts. One that is a refusal stays so.
+func stray404(noun string, err error) error {
+	if plugins.ClassOf(err) == plugins.Rejected {
+		return err
+	}
+	return plugins.Errorf(plugins.TryAgain, "the %s is listed, and yet: %w", noun, err)
 }

@@ -2,7 +2,6 @@ package bitwarden
 
 import (
 	"context"
-	"fmt"
 	"net/http"
 	"slices"
 	"sync"
@@ -43,22 +42,25 @@ func (c *connector) setMembership(ctx context.Context, memberID, groupID string,
 	lock.Lock()
 	defer lock.Unlock()
 
-	ids, err := c.groupsOf(ctx, memberID)
-	if err != nil {
-		return err
-	}
-	at := slices.Index(ids, groupID)
-	if at < 0 {
+	if belongs {
 		// A write would pass over a deleted group without a word.
 		if _, err := c.group(ctx, groupID); err != nil {
 			return err
 		}
 	}
-	switch {
-	case belongs == (at >= 0):
+	// This read comes last, as the write undoes any change made after it.
+	ids, err := c.groupsOf(ctx, memberID)
+	if err != nil {
+		return err
+	}
+	switch at := slices.Index(ids, groupID); {
+	case belongs && at >= 0:
 		return nil
 	case belongs:
 		ids = append(ids, groupID)
+	case at < 0:
+		_, err := c.group(ctx, groupID)
+		return err
 	default:
 		ids = slices.Delete(ids, at, at+1)
 	}
@@ -100,8 +102,7 @@ func (c *connector) DeleteRole(ctx context.Context, req plugins.RoleRequest) (pl
 	case len(members) > 0:
 		return plugins.DeleteRoleResponse{Kept: "it has members who were added by hand"}, nil
 	}
-	err = c.api.write(ctx, plugins.HTTPRequest{Method: http.MethodDelete, Path: groupPath(g.ID)})
-	return plugins.DeleteRoleResponse{}, c.groupError(ctx, g.ID, err)
+	return plugins.DeleteRoleResponse{}, c.groupError(ctx, g.ID, c.api.delete(ctx, groupPath(g.ID)))
 }
 
 func (c *connector) group(ctx context.Context, id string) (group, error) {
@@ -149,5 +150,5 @@ func (c *connector) groupError(ctx context.Context, id string, err error) error 
 	case !slices.ContainsFunc(groups, func(g group) bool { return g.ID == id }):
 		return plugins.Errorf(plugins.RoleNotFound, "the organisation has no group %s", id)
 	}
-	return &plugins.Error{Class: plugins.TryAgain, Err: fmt.Errorf("the group is listed, and yet: %w", err)}
+	return stray404("group", err)
 }

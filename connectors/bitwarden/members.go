@@ -150,7 +150,7 @@ func (c *connector) Delete(ctx context.Context, req plugins.AccountRequest) (plu
 	if err := c.guardOwner(m, "remove"); err != nil {
 		return plugins.Result{}, err
 	}
-	if err := c.api.write(ctx, plugins.HTTPRequest{Method: http.MethodDelete, Path: memberPath(m.ID)}); err != nil {
+	if err := c.api.delete(ctx, memberPath(m.ID)); err != nil {
 		return plugins.Result{}, c.memberError(ctx, m.ID, err)
 	}
 	c.roster.noteRemoved(m.ID)

@@ -83,6 +83,35 @@ func TestAStray404IsNotBelieved(t *testing.T) {
 	wantError(t, err, plugins.TryAgain, "is listed")
 }
 
+// Only after a refusal does the bridge revoke the member instead.
+func TestARemovalThatAGatewayBlocksIsARefusal(t *testing.T) {
+	o := newOrg(t, sim.Options{})
+	c, id := o.open(), o.AddMember(sim.Member{Email: ada})
+	for _, status := range []int{http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed} {
+		o.wire.SetFault(bridgetest.Answer(status, func(r bridgetest.Request) bool { return r.Method == http.MethodDelete }))
+		_, err := c.Delete(t.Context(), account(id))
+		wantError(t, err, plugins.Rejected, http.StatusText(status))
+		_, err = c.DeleteRole(t.Context(), plugins.RoleRequest{Role: plugins.Role{ID: o.AddGroup(sim.Group{Name: "Sales"})}})
+		wantError(t, err, plugins.Rejected, http.StatusText(status))
+	}
+	o.wire.SetFault(bridgetest.Answer(http.StatusBadGateway, bridgetest.Request.IsWrite))
+	_, err := c.Delete(t.Context(), account(id))
+	wantError(t, err, plugins.Down)
+	o.before(http.MethodDelete, id, func() { o.Remove(id) })
+	_, err = c.Delete(t.Context(), account(id))
+	wantError(t, err, plugins.NotFound)
+}
+
+func TestAGroupGivenByHandWhileAnotherIsLookedUpStays(t *testing.T) {
+	o := newOrg(t, sim.Options{})
+	c, id := o.open(), o.AddMember(sim.Member{Email: ada})
+	ours, theirs := o.AddGroup(sim.Group{Name: "Ours"}), o.AddGroup(sim.Group{Name: "Theirs"})
+	o.before(http.MethodGet, ours, func() { o.EditMember(ada, func(m *sim.Member) { m.Groups = []string{theirs} }) })
+	_, err := c.AssignRole(t.Context(), membership(id, ours))
+	must(t, err)
+	same(t, "Ada's groups", o.member(ada).Groups, []string{ours, theirs})
+}
+
 func TestAReplyThatIsNotWholeLeadsToNoWrite(t *testing.T) {
 	o := newOrg(t, sim.Options{})
 	group := o.AddGroup(sim.Group{Name: "Sales"})
