@@ -2,6 +2,7 @@ package creatio
 
 import (
 	"context"
+	"net/http"
 	"time"
 
 	"github.com/scimbridge/scimbridge/plugins"
@@ -40,11 +41,15 @@ func (c *connector) Delete(ctx context.Context, req plugins.AccountRequest) (plu
 	if err != nil {
 		return plugins.Result{}, err
 	}
-	// Licences that are left go with the user.
-	if _, err := c.deactivate(ctx, user); err != nil {
+	// Licences that are left go with the user, and so does access that Creatio refuses to end.
+	if _, err := c.deactivate(ctx, user); err != nil && !isRejected(err) {
 		return plugins.Result{}, err
 	}
 	_, err = c.changeWithOutcome(ctx, "DeleteUser", arguments{"userId": user.ID})
+	if status := statusOf(err); status == http.StatusForbidden || status == http.StatusNotFound {
+		// The calls before it got through, so this is no outage.
+		err = &plugins.Error{Class: plugins.Rejected, Err: err}
+	}
 	return plugins.Result{}, err
 }
 

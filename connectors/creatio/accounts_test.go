@@ -90,6 +90,14 @@ func TestRefusals(t *testing.T) {
 			wantError(t, errorOf(conn.Disable(t.Context(), account(ada))), plugins.TryAgain)
 		}
 	})
+	t.Run("a delete ends access if either of its calls gets through", func(t *testing.T) {
+		s.on("DeleteUser", reply(http.StatusForbidden, ""))
+		wantError(t, errorOf(conn.Delete(t.Context(), account(s.addEmployee("cyd", "")))), plugins.Rejected, "403")
+		equal(t, "active", s.user(t, "cyd").Active, false)
+		s.on("UpdateOrCreateUser", reply(http.StatusOK, `{"UpdateOrCreateUserResult":"verboten"}`))
+		must(conn.Delete(t.Context(), account(s.addEmployee("dee", ""))))(t)
+		s.wantNoUser(t, "dee")
+	})
 	t.Run("the last administrator is not deleted", func(t *testing.T) {
 		s.SetFault(nil)
 		wantError(t, errorOf(conn.Delete(t.Context(), account(simulator.Supervisor))), plugins.Rejected, "Systemadministrator")

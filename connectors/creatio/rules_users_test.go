@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/scimbridge/scimbridge/internal/api"
@@ -141,6 +142,15 @@ func TestMatchingRules(t *testing.T) {
 		b.Run("link", target, "jones", "jones")
 		b.SettleClean(target)
 		equal(t, "id and email", []string{s.user(t, "jones").ID, s.contact(t, "jones").Email}, []string{id, "jones@example.com"})
+	})
+	t.Run("AUserMadeExternalByHandDoesNotStopReconcile", func(t *testing.T) {
+		push("partner", "partner@example.com")
+		partner := s.user(t, "partner")
+		partner.External = true
+		s.AddUser(partner)
+		if out := b.Run("reconcile", target); strings.Contains(out, "partner") {
+			t.Errorf("the account counts as drift:\n%s", out)
+		}
 	})
 	t.Run("RuleC4_AContactWithTheEmailIsLinked", func(t *testing.T) {
 		s.AddContact(simulator.Contact{Name: "User lead", Email: "namesake@example.com"})
