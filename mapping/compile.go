@@ -56,7 +56,7 @@ func Compile(spec Spec, description plugins.Description) (*Rules, hcl.Diagnostic
 	rules.onDelete = c.action("on_delete", spec.OnDelete, description.OnDelete)
 	rules.protect, rules.defaultProtect = c.protectRule(), foldedNames(description.Protect)
 	rules.DeleteAfter, rules.ForwardPassword = c.deleteAfter(), c.forwardPassword()
-	rules.Groups.Include, rules.Groups.Exclude = c.groupFilter(rules.Groups.Mode, spec.Groups.Include), c.groupFilter(rules.Groups.Mode, spec.Groups.Exclude)
+	rules.Groups.include, rules.Groups.exclude = c.groupFilter(rules.Groups.Mode, spec.Groups.Include), c.groupFilter(rules.Groups.Mode, spec.Groups.Exclude)
 	c.limitPool(rules.Pools, link.Seats, spec.Seats)
 	rules.licenses = c.licenseRules(rules.Pools)
 	if c.diags.HasErrors() {

@@ -13,10 +13,10 @@ func (c *compiler) groupPolicy() GroupPolicy {
 	spec, product := c.spec.Groups, c.description.Groups
 	policy := GroupPolicy{
 		Mode:            c.groupMode(),
-		Map:             c.groupMap(),
+		approved:        c.groupMap(),
 		Tree:            product.Tree,
 		CannotCreate:    product.CannotCreate,
-		PlaceholderRole: product.PlaceholderRole,
+		placeholderRole: product.PlaceholderRole,
 	}
 	if product.Unsupported == "" {
 		policy.DefaultRole = product.DefaultRole
@@ -34,7 +34,7 @@ func (c *compiler) groupPolicy() GroupPolicy {
 		}
 	}
 	c.checkGroupMode(policy)
-	policy.Ungrouped = c.ungrouped(policy.Mode)
+	policy.ungrouped = c.ungrouped(policy.Mode)
 	return policy
 }
 

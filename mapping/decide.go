@@ -126,7 +126,7 @@ var idleReasons = map[link.Idle]string{
 
 // eligibility gates only the first account: losing it takes nothing away.
 func (d *Decision) eligibility() link.Idle {
-	policy := d.rules.Groups.Ungrouped
+	policy := d.rules.Groups.ungrouped
 	switch {
 	case policy != plugins.UngroupedAutomatic && policy != plugins.UngroupedManual,
 		d.Link.ByHand, d.Link.Creating != nil, d.Link.State == link.Missing,

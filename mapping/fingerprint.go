@@ -17,9 +17,15 @@ import (
 
 // fingerprint digests the rules as compiled, so writing a default out changes
 // nothing. The %#v verb quotes texts and sorts the keys of maps.
+//
+// It is stored, and nodes of different releases compare it, so the same rules must
+// always give the same text. That is why the group policy's names are spelt out.
 func fingerprint(r *Rules, description plugins.Description) string {
 	digest := sha256.New()
-	fmt.Fprintf(digest, "%#v %#v %d %t\n", r.Groups, r.Pools, r.DeleteAfter, r.ForwardPassword)
+	g := r.Groups
+	fmt.Fprintf(digest, "mapping.GroupPolicy{Mode:%#v, Map:%#v, Include:%#v, Exclude:%#v, Tree:%t, ", g.Mode, g.approved, g.include, g.exclude, g.Tree)
+	fmt.Fprintf(digest, "CannotCreate:%q, DefaultRole:%q, PlaceholderRole:%q, DefaultParent:%q, Ungrouped:%#v} ", g.CannotCreate, g.DefaultRole, g.placeholderRole, g.DefaultParent, g.ungrouped)
+	fmt.Fprintf(digest, "%#v %d %t\n", r.Pools, r.DeleteAfter, r.ForwardPassword)
 	fmt.Fprintf(digest, "%q %q %q %q\n", r.scope.canonical, r.onDeactivate.canonical, r.onDelete.canonical, r.protect.canonical)
 	fmt.Fprintf(digest, "%q %q %t\n", r.actions, r.defaultProtect, description.CannotList == "")
 	for _, rule := range r.attributes {

@@ -25,8 +25,8 @@ const (
 	RenameRole GroupOp = "rename_role"
 	// Withdraw takes a role from its group, as its entry has left the config's map.
 	Withdraw GroupOp = "withdraw"
-	// Review puts the group up for review.
-	Review GroupOp = "review"
+	// askAdmin puts the group up for review.
+	askAdmin GroupOp = "review"
 	// Retire ends the link of a group that is deleted, or left out before it had a role.
 	Retire GroupOp = "retire"
 )
@@ -44,7 +44,7 @@ type GroupStep struct {
 // IdP has deleted it.
 func (p GroupPolicy) DecideGroup(name string, current link.Group) GroupStep {
 	key := scim.Fold(name)
-	mapped, inMap := p.Map[key]
+	mapped, inMap := p.approved[key]
 	linked := current.Role.ID != ""
 	switch {
 	case p.Mode == plugins.GroupsOff:
@@ -63,7 +63,7 @@ func (p GroupPolicy) DecideGroup(name string, current link.Group) GroupStep {
 			return GroupStep{Op: RenameRole}
 		}
 		return GroupStep{}
-	case linked && (current.Origin == link.Approved || p.Map[current.MapKey] == current.MapValue):
+	case linked && (current.Origin == link.Approved || p.approved[current.MapKey] == current.MapValue):
 		// A role that was chosen stays with its group through a rename.
 		return GroupStep{}
 	case linked:
@@ -76,7 +76,7 @@ func (p GroupPolicy) DecideGroup(name string, current link.Group) GroupStep {
 	case p.Mode == plugins.GroupsMirror:
 		return GroupStep{Op: LinkRole, Role: name, Link: link.Group{Origin: link.Mirrored}}
 	case current.Named != name:
-		return GroupStep{Op: Review}
+		return GroupStep{Op: askAdmin}
 	}
 	return GroupStep{}
 }
@@ -84,8 +84,8 @@ func (p GroupPolicy) DecideGroup(name string, current link.Group) GroupStep {
 // LeavesOut reports whether include or exclude keeps a group from getting a role.
 func (p GroupPolicy) LeavesOut(name string) bool {
 	key := scim.Fold(name)
-	_, mapped := p.Map[key]
-	return !mapped && (slices.Contains(p.Exclude, key) || (p.Include != nil && !slices.Contains(p.Include, key)))
+	_, mapped := p.approved[key]
+	return !mapped && (slices.Contains(p.exclude, key) || (p.include != nil && !slices.Contains(p.include, key)))
 }
 
 // ErrNoSuchRole is returned when no role has the given name or id.

@@ -32,7 +32,7 @@ func TestDecideGroup(t *testing.T) {
 		{"a mirrored role follows a rename", mirror, "SALES", mirrored, RenameRole, ""},
 		{"but not after the mode has changed", review, "Field", mirrored, GroupSettled, ""},
 		{"a lost role is mirrored anew", mirror, "Sales", link.Group{Lost: "r1"}, LinkRole, "Sales"},
-		{"review waits for an admin", review, "Sales", fresh, Review, ""},
+		{"review waits for an admin", review, "Sales", fresh, askAdmin, ""},
 		{"and asks once", review, "Sales", link.Group{Named: "Sales"}, GroupSettled, ""},
 		{"an approved role keeps its name and group", mirror, "Field", approved, GroupSettled, ""},
 		{"a map is an approval in advance", mapsTo("Agents"), "Sales", fresh, LinkRole, "Agents"},

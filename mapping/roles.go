@@ -93,5 +93,5 @@ func (d *Decision) settleDefaultRole() {
 
 // DefaultGrant is the record of the default role given by the bridge.
 func (p GroupPolicy) DefaultGrant(role plugins.Role) link.Grant {
-	return link.Grant{Name: role.Name, Default: true, Placeholder: p.PlaceholderRole != "" && isCalled(role, p.PlaceholderRole)}
+	return link.Grant{Name: role.Name, Default: true, Placeholder: p.placeholderRole != "" && isCalled(role, p.placeholderRole)}
 }

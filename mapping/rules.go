@@ -43,19 +43,19 @@ type Rules struct {
 // GroupPolicy says how groups become roles. Roles are given by name or id.
 type GroupPolicy struct {
 	Mode plugins.GroupMode
-	// Map holds approvals made in advance, by the group's name in scim.Fold form.
-	Map map[string]string
-	// Include, unless it is nil, holds the only groups that count, and Exclude
+	// approved holds approvals made in advance, by the group's name in scim.Fold form.
+	approved map[string]string
+	// include, unless it is nil, holds the only groups that count, and exclude
 	// those that do not, in scim.Fold form.
-	Include, Exclude []string
+	include, exclude []string
 	// Tree is set where a new role needs a parent.
 	Tree bool
 	// CannotCreate says why no role can be made, if so.
 	CannotCreate    string
 	DefaultRole     string
-	PlaceholderRole string
+	placeholderRole string
 	DefaultParent   string
-	Ungrouped       plugins.Ungrouped
+	ungrouped       plugins.Ungrouped
 }
 
 // User is a user as the rules see them.

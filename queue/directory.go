@@ -6,9 +6,9 @@ import (
 	"time"
 )
 
-// Users holds a source's users. Deleted users are not found, except where a
+// userDirectory holds a source's users. Deleted users are not found, except where a
 // method says otherwise.
-type Users interface {
+type userDirectory interface {
 	// CreateUser stores a new user of user.Source and returns it with its Meta.
 	CreateUser(ctx context.Context, user User, events []Event) (User, error)
 	// UpdateUser stores what edit makes of the current user, with no write in
@@ -50,8 +50,8 @@ type Users interface {
 	PurgeUser(ctx context.Context, source, id string, rehirable bool) error
 }
 
-// Groups holds a source's groups and their memberships. A deleted group is gone.
-type Groups interface {
+// groupDirectory holds a source's groups and their memberships. A deleted group is gone.
+type groupDirectory interface {
 	// CreateGroup stores a new group of group.Source with its first members.
 	CreateGroup(ctx context.Context, group Group, members []string, events []Event) (Group, error)
 	// UpdateGroup is UpdateUser for a group. Its cost follows the size of the

@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// Journal is the record of business events. Old ones expire by themselves.
-type Journal interface {
+// journal is the record of business events. Old ones expire by themselves.
+type journal interface {
 	// Record journals events that belong to no other write.
 	Record(ctx context.Context, events ...Event) error
 	// Events returns matching events. Asking for one user's uses an index.

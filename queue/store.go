@@ -16,7 +16,7 @@ type Store interface {
 	Directory
 	Outbox
 	Links
-	Journal
+	journal
 	Credentials
 	Archive
 	// Ready returns nil, or why writes are being refused.
@@ -30,8 +30,8 @@ type Store interface {
 // Each change commits together with a mark for every target of its source, for
 // each user and group that it affects, and with its journal events.
 type Directory interface {
-	Users
-	Groups
+	userDirectory
+	groupDirectory
 }
 
 // Errors that every implementation returns, possibly wrapped.

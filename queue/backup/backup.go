@@ -44,12 +44,9 @@ type Summary struct {
 	Release string
 	// Users leaves out the deleted ones, and Links those of groups.
 	Users, Groups, Links, Events int
-	// Records counts records of all kinds.
-	Records int
 }
 
 func (s *Summary) count(record queue.Record) {
-	s.Records++
 	switch r := record.(type) {
 	case queue.UserRecord:
 		if r.Deleted.IsZero() {

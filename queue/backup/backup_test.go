@@ -95,7 +95,7 @@ func TestEveryFieldOfEveryRecordComesBack(t *testing.T) {
 		if diff := cmp.Diff(everyRecord(), restored.records, cmpopts.EquateComparable(plugins.Value{})); err != nil || diff != "" {
 			t.Errorf("%s: %v (-want +got):\n%s", name, err, diff)
 		}
-		if want := (backup.Summary{Created: summary.Created, Release: "v1.2.3", Groups: 1, Links: 1, Events: 1, Records: 16}); summary != want || summary.Created.IsZero() {
+		if want := (backup.Summary{Created: summary.Created, Release: "v1.2.3", Groups: 1, Links: 1, Events: 1}); summary != want || summary.Created.IsZero() {
 			t.Errorf("%s: got %+v, want %+v with a time", name, summary, want)
 		}
 	}

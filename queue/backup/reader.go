@@ -36,6 +36,8 @@ type reader struct {
 	number  int
 	sum     hash.Hash
 	summary Summary
+	// seen counts records of all kinds.
+	seen int
 }
 
 // records yields an error last unless the file is whole. Until then, what it
@@ -150,13 +152,14 @@ func (f *reader) next() (queue.Record, error) {
 		return nil, f.unreadable(errors.New("it holds no record"))
 	}
 	f.addToSum()
+	f.seen++
 	f.summary.count(record)
 	return record, nil
 }
 
 func (f *reader) end(end trailer) error {
 	switch {
-	case end.Records != f.summary.Records || end.SHA256 != hex.EncodeToString(f.sum.Sum(nil)):
+	case end.Records != f.seen || end.SHA256 != hex.EncodeToString(f.sum.Sum(nil)):
 		return errors.New("it is damaged or was edited: the checksum does not match")
 	case f.scan():
 		return errors.New("it is damaged: something follows its end")

@@ -7,7 +7,7 @@ import (
 	"github.com/scimbridge/scimbridge/queue/internal/rules"
 )
 
-// CreateGroup implements [queue.Groups].
+// CreateGroup implements [queue.Directory].
 func (s *Store) CreateGroup(ctx context.Context, group queue.Group, members []string, events []queue.Event) (queue.Group, error) {
 	groups := tableOf(group.Source, groupKind)
 	return writeResult(ctx, s, s.disk.intakeFloor, func(b *batch) (_ queue.Group, err error) {
@@ -28,7 +28,7 @@ func (s *Store) CreateGroup(ctx context.Context, group queue.Group, members []st
 	})
 }
 
-// UpdateGroup implements [queue.Groups].
+// UpdateGroup implements [queue.Directory].
 func (s *Store) UpdateGroup(ctx context.Context, source, id string, edit func(*queue.Group, queue.MemberEditor) ([]queue.Event, error)) (queue.Group, error) {
 	groups := tableOf(source, groupKind)
 	return writeResult(ctx, s, s.disk.intakeFloor, func(b *batch) (queue.Group, error) {
@@ -64,7 +64,7 @@ func (s *Store) UpdateGroup(ctx context.Context, source, id string, edit func(*q
 	})
 }
 
-// DeleteGroup implements [queue.Groups].
+// DeleteGroup implements [queue.Directory].
 func (s *Store) DeleteGroup(ctx context.Context, source, id string, check func(queue.Group) error, events []queue.Event) error {
 	groups := tableOf(source, groupKind)
 	return s.write(ctx, s.disk.intakeFloor, func(b *batch) error {
@@ -90,12 +90,12 @@ func (s *Store) DeleteGroup(ctx context.Context, source, id string, check func(q
 	})
 }
 
-// Group implements [queue.Groups].
+// Group implements [queue.Directory].
 func (s *Store) Group(ctx context.Context, source, id string) (queue.Group, error) {
 	return read(ctx, s, func(v *view) (queue.Group, error) { return v.group(source, id) })
 }
 
-// FindGroups implements [queue.Groups].
+// FindGroups implements [queue.Directory].
 func (s *Store) FindGroups(ctx context.Context, source string, index queue.Index, value string) ([]queue.Group, error) {
 	t := tableOf(source, groupKind)
 	return read(ctx, s, func(v *view) (groups []queue.Group, err error) {
@@ -107,7 +107,7 @@ func (s *Store) FindGroups(ctx context.Context, source string, index queue.Index
 	})
 }
 
-// ListGroups implements [queue.Groups].
+// ListGroups implements [queue.Directory].
 func (s *Store) ListGroups(ctx context.Context, source string, page queue.Page) ([]queue.Group, int, error) {
 	result, err := read(ctx, s, func(v *view) (listing[queue.Group], error) {
 		return list(v, tableOf(source, groupKind), page, func(data []byte) queue.Group {
@@ -117,7 +117,7 @@ func (s *Store) ListGroups(ctx context.Context, source string, page queue.Page) 
 	return result.records, result.total, err
 }
 
-// Members implements [queue.Groups].
+// Members implements [queue.Directory].
 func (s *Store) Members(ctx context.Context, source, group string) ([]queue.Member, error) {
 	groups := tableOf(source, groupKind)
 	return read(ctx, s, func(v *view) (members []queue.Member, _ error) {

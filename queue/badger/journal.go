@@ -21,7 +21,7 @@ type entry struct {
 	latest time.Time
 }
 
-// Record implements [queue.Journal].
+// Record implements [queue.Store].
 func (s *Store) Record(ctx context.Context, events ...queue.Event) error {
 	return s.write(ctx, s.disk.outboxFloor, func(b *batch) error {
 		for _, event := range events {
@@ -44,7 +44,7 @@ func (b *batch) journal(event queue.Event) {
 	}
 }
 
-// Events implements [queue.Journal].
+// Events implements [queue.Store].
 func (s *Store) Events(ctx context.Context, query queue.EventQuery) ([]queue.Event, error) {
 	return read(ctx, s, func(v *view) (events []queue.Event, _ error) {
 		// The candidates are the events after one Seq, up to another.

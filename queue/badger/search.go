@@ -8,7 +8,7 @@ import (
 	"github.com/scimbridge/scimbridge/queue"
 )
 
-// SearchUsers implements [queue.Users]. It reads through the records, which
+// SearchUsers implements [queue.Directory]. It reads through the records, which
 // spares every write an index that only an admin's search would use.
 func (s *Store) SearchUsers(ctx context.Context, source, text string, limit int) ([]queue.User, error) {
 	folded := scim.Fold(text)

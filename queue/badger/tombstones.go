@@ -49,7 +49,7 @@ func (v *view) tombstone(source, id string) (tombstone, bool) {
 	return v.decodePerson(source, v.need(tombstones.record(at.seq))), true
 }
 
-// DeletedBefore implements [queue.Users].
+// DeletedBefore implements [queue.Directory].
 func (s *Store) DeletedBefore(ctx context.Context, source string, before time.Time, offset, limit int) ([]queue.User, error) {
 	tombstones := tableOf(source, tombstoneKind)
 	return read(ctx, s, func(v *view) (users []queue.User, _ error) {
@@ -67,7 +67,7 @@ func (s *Store) DeletedBefore(ctx context.Context, source string, before time.Ti
 	})
 }
 
-// PurgeUser implements [queue.Users].
+// PurgeUser implements [queue.Directory].
 func (s *Store) PurgeUser(ctx context.Context, source, id string, rehirable bool) error {
 	// Marks have no index by subject. A reader goes through those that wait, so
 	// that the writer is left with only the ones that came since.

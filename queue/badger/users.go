@@ -9,7 +9,7 @@ import (
 	"github.com/scimbridge/scimbridge/queue/internal/rules"
 )
 
-// CreateUser implements [queue.Users].
+// CreateUser implements [queue.Directory].
 func (s *Store) CreateUser(ctx context.Context, user queue.User, events []queue.Event) (queue.User, error) {
 	users := tableOf(user.Source, userKind)
 	password := user.Password
@@ -30,7 +30,7 @@ func (s *Store) CreateUser(ctx context.Context, user queue.User, events []queue.
 	})
 }
 
-// UpdateUser implements [queue.Users].
+// UpdateUser implements [queue.Directory].
 func (s *Store) UpdateUser(ctx context.Context, source, id string, edit func(*queue.User) ([]queue.Event, error)) (queue.User, error) {
 	users := tableOf(source, userKind)
 	return writeResult(ctx, s, s.disk.intakeFloor, func(b *batch) (queue.User, error) {
@@ -63,7 +63,7 @@ func (s *Store) UpdateUser(ctx context.Context, source, id string, edit func(*qu
 	})
 }
 
-// DeleteUser implements [queue.Users].
+// DeleteUser implements [queue.Directory].
 func (s *Store) DeleteUser(ctx context.Context, source, id string, check func(queue.User) error, events []queue.Event) error {
 	users := tableOf(source, userKind)
 	return s.write(ctx, s.disk.intakeFloor, func(b *batch) error {
@@ -89,17 +89,17 @@ func (s *Store) DeleteUser(ctx context.Context, source, id string, check func(qu
 	})
 }
 
-// User implements [queue.Users].
+// User implements [queue.Directory].
 func (s *Store) User(ctx context.Context, source, id string) (queue.User, error) {
 	return read(ctx, s, func(v *view) (queue.User, error) { return v.user(source, id) })
 }
 
-// FindUsers implements [queue.Users].
+// FindUsers implements [queue.Directory].
 func (s *Store) FindUsers(ctx context.Context, source string, index queue.Index, value string) ([]queue.User, error) {
 	return s.findUsers(ctx, source, userKind, index, value)
 }
 
-// FindDeletedUsers implements [queue.Users].
+// FindDeletedUsers implements [queue.Directory].
 func (s *Store) FindDeletedUsers(ctx context.Context, source string, index queue.Index, value string) ([]queue.User, error) {
 	return s.findUsers(ctx, source, tombstoneKind, index, value)
 }
@@ -123,7 +123,7 @@ func (s *Store) findUsers(ctx context.Context, source string, k kind, index queu
 	})
 }
 
-// ListUsers implements [queue.Users].
+// ListUsers implements [queue.Directory].
 func (s *Store) ListUsers(ctx context.Context, source string, page queue.Page) ([]queue.User, int, error) {
 	result, err := read(ctx, s, func(v *view) (listing[queue.User], error) {
 		return list(v, tableOf(source, userKind), page, func(data []byte) queue.User {
@@ -133,7 +133,7 @@ func (s *Store) ListUsers(ctx context.Context, source string, page queue.Page) (
 	return result.records, result.total, err
 }
 
-// Person implements [queue.Users].
+// Person implements [queue.Directory].
 func (s *Store) Person(ctx context.Context, source, id string) (queue.Person, error) {
 	groups := tableOf(source, groupKind)
 	return read(ctx, s, func(v *view) (queue.Person, error) {

@@ -31,7 +31,7 @@ func groupOf(source string) func(row) (queue.Group, error) {
 	}
 }
 
-// CreateGroup implements [queue.Groups].
+// CreateGroup implements [queue.Directory].
 func (s *Store) CreateGroup(ctx context.Context, group queue.Group, members []string, events []queue.Event) (queue.Group, error) {
 	return write(ctx, s, scope{oneSource, group.Source}, func(t *tx) (_ queue.Group, err error) {
 		if group.Meta, err = t.claim(groupTable, group.Source, group.DisplayName); err != nil {
@@ -51,7 +51,7 @@ func (s *Store) CreateGroup(ctx context.Context, group queue.Group, members []st
 	})
 }
 
-// UpdateGroup implements [queue.Groups].
+// UpdateGroup implements [queue.Directory].
 func (s *Store) UpdateGroup(ctx context.Context, source, id string, edit func(*queue.Group, queue.MemberEditor) ([]queue.Event, error)) (queue.Group, error) {
 	return write(ctx, s, scope{oneSource, source}, func(t *tx) (queue.Group, error) {
 		old, err := t.group(source, id)
@@ -88,7 +88,7 @@ func (s *Store) UpdateGroup(ctx context.Context, source, id string, edit func(*q
 	})
 }
 
-// DeleteGroup implements [queue.Groups].
+// DeleteGroup implements [queue.Directory].
 func (s *Store) DeleteGroup(ctx context.Context, source, id string, check func(queue.Group) error, events []queue.Event) error {
 	return s.apply(ctx, scope{oneSource, source}, func(t *tx) error {
 		outer := t.groupsOf(source, id)
@@ -114,7 +114,7 @@ func (s *Store) DeleteGroup(ctx context.Context, source, id string, check func(q
 	})
 }
 
-// Group implements [queue.Groups].
+// Group implements [queue.Directory].
 func (s *Store) Group(ctx context.Context, source, id string) (queue.Group, error) {
 	return read(ctx, s, func(c *call) (queue.Group, error) { return c.group(source, id) })
 }
@@ -123,7 +123,7 @@ func (c *call) group(source, id string) (queue.Group, error) {
 	return fetchOne(c, rules.NotFound("group", id), groupOf(source), selectGroups+`WHERE id = $1 AND source IS NOT DISTINCT FROM $2`, id, key(source))
 }
 
-// FindGroups implements [queue.Groups].
+// FindGroups implements [queue.Directory].
 func (s *Store) FindGroups(ctx context.Context, source string, index queue.Index, value string) ([]queue.Group, error) {
 	find := func(condition string, value []byte) ([]queue.Group, error) {
 		return readAll(ctx, s, groupOf(source), selectGroups+`WHERE source IS NOT DISTINCT FROM $1 AND `+condition+oldestFirst, key(source), value)
@@ -139,7 +139,7 @@ func (s *Store) FindGroups(ctx context.Context, source string, index queue.Index
 	return nil, rules.WrongIndex(index)
 }
 
-// ListGroups implements [queue.Groups].
+// ListGroups implements [queue.Directory].
 func (s *Store) ListGroups(ctx context.Context, source string, page queue.Page) ([]queue.Group, int, error) {
 	return list(ctx, s, groupTable, source, page, groupOf(source))
 }

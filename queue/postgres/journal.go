@@ -24,7 +24,7 @@ func scanEvent(r row) (e queue.Event, err error) {
 	return e, err
 }
 
-// Record implements [queue.Journal].
+// Record implements [queue.Store].
 func (s *Store) Record(ctx context.Context, events ...queue.Event) error {
 	return s.apply(ctx, scope{}, func(t *tx) error {
 		t.journal(events...)
@@ -50,7 +50,7 @@ func (t *tx) writeEvents() {
 			WITH ORDINALITY AS given (user_key, `+eventTexts+`, n)`, args...)
 }
 
-// Events implements [queue.Journal].
+// Events implements [queue.Store].
 func (s *Store) Events(ctx context.Context, query queue.EventQuery) ([]queue.Event, error) {
 	sql, args := selectEvents+`WHERE seq > $1`, []any{bound(query.After)}
 	add := func(applies bool, clause string, value any) {

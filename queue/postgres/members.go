@@ -15,7 +15,7 @@ const (
 	inGroup = `source = $1 AND group_seq = (SELECT seq FROM groups WHERE id = $2 AND source IS NOT DISTINCT FROM $1)`
 )
 
-// Members implements [queue.Groups].
+// Members implements [queue.Directory].
 func (s *Store) Members(ctx context.Context, source, group string) ([]queue.Member, error) {
 	return read(ctx, s, func(c *call) ([]queue.Member, error) {
 		var exists *[]bool

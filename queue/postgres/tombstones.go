@@ -8,7 +8,7 @@ import (
 	"github.com/scimbridge/scimbridge/queue/internal/rules"
 )
 
-// FindDeletedUsers implements [queue.Users].
+// FindDeletedUsers implements [queue.Directory].
 func (s *Store) FindDeletedUsers(ctx context.Context, source string, index queue.Index, value string) ([]queue.User, error) {
 	switch index {
 	case queue.ByName:
@@ -20,13 +20,13 @@ func (s *Store) FindDeletedUsers(ctx context.Context, source string, index queue
 	return nil, rules.WrongIndex(index)
 }
 
-// DeletedBefore implements [queue.Users].
+// DeletedBefore implements [queue.Directory].
 func (s *Store) DeletedBefore(ctx context.Context, source string, before time.Time, offset, limit int) ([]queue.User, error) {
 	return readAll(ctx, s, userOf(source), selectUsers+`WHERE source || '' = $1 AND deleted < $2 AND NOT purged ORDER BY deleted, seq + 0 OFFSET $3 LIMIT $4`,
 		key(source), ceiling(before), max(offset, 0), max(limit, 0))
 }
 
-// PurgeUser implements [queue.Users].
+// PurgeUser implements [queue.Directory].
 func (s *Store) PurgeUser(ctx context.Context, source, id string, rehirable bool) error {
 	type targetLink struct {
 		target string

@@ -10,7 +10,7 @@ import (
 
 const selectUsers = `SELECT ` + userColumns + ` FROM users `
 
-// CreateUser implements [queue.Users].
+// CreateUser implements [queue.Directory].
 func (s *Store) CreateUser(ctx context.Context, given queue.User, events []queue.Event) (queue.User, error) {
 	return write(ctx, s, scope{oneSource, given.Source}, func(t *tx) (user queue.User, err error) {
 		user = rules.GivenUser(given)
@@ -26,7 +26,7 @@ func (s *Store) CreateUser(ctx context.Context, given queue.User, events []queue
 	})
 }
 
-// UpdateUser implements [queue.Users].
+// UpdateUser implements [queue.Directory].
 func (s *Store) UpdateUser(ctx context.Context, source, id string, edit func(*queue.User) ([]queue.Event, error)) (queue.User, error) {
 	return write(ctx, s, scope{oneSource, source}, func(t *tx) (queue.User, error) {
 		old, err := t.user(source, id)
@@ -56,7 +56,7 @@ func (s *Store) UpdateUser(ctx context.Context, source, id string, edit func(*qu
 	})
 }
 
-// DeleteUser implements [queue.Users].
+// DeleteUser implements [queue.Directory].
 func (s *Store) DeleteUser(ctx context.Context, source, id string, check func(queue.User) error, events []queue.Event) error {
 	return s.apply(ctx, scope{oneSource, source}, func(t *tx) error {
 		groups := t.groupsOf(source, id)
@@ -81,7 +81,7 @@ func (s *Store) DeleteUser(ctx context.Context, source, id string, check func(qu
 	})
 }
 
-// User implements [queue.Users].
+// User implements [queue.Directory].
 func (s *Store) User(ctx context.Context, source, id string) (queue.User, error) {
 	return read(ctx, s, func(c *call) (queue.User, error) { return c.user(source, id) })
 }
@@ -90,7 +90,7 @@ func (c *call) user(source, id string) (queue.User, error) {
 	return fetchOne(c, rules.NotFound("user", id), userOf(source), selectUsers+`WHERE id = $1 AND source IS NOT DISTINCT FROM $2 AND deleted IS NULL`, id, key(source))
 }
 
-// FindUsers implements [queue.Users].
+// FindUsers implements [queue.Directory].
 func (s *Store) FindUsers(ctx context.Context, source string, index queue.Index, value string) ([]queue.User, error) {
 	switch index {
 	case queue.ByName:
@@ -111,12 +111,12 @@ func (s *Store) findUsers(ctx context.Context, source, condition string, value [
 // planner might go through the whole source in order instead.
 const oldestFirst = ` ORDER BY seq + 0`
 
-// ListUsers implements [queue.Users].
+// ListUsers implements [queue.Directory].
 func (s *Store) ListUsers(ctx context.Context, source string, page queue.Page) ([]queue.User, int, error) {
 	return list(ctx, s, userTable, source, page, userOf(source))
 }
 
-// SearchUsers implements [queue.Users]. It reads through the source's rows.
+// SearchUsers implements [queue.Directory]. It reads through the source's rows.
 func (s *Store) SearchUsers(ctx context.Context, source, text string, limit int) ([]queue.User, error) {
 	const mentions = `source = $1 AND EXISTS (SELECT FROM unnest(searched) AS folded WHERE position($2::bytea IN folded) > 0) ORDER BY seq LIMIT $3`
 	return readAll(ctx, s, userOf(source),
@@ -124,7 +124,7 @@ func (s *Store) SearchUsers(ctx context.Context, source, text string, limit int)
 		key(source), scim.Fold(text), max(limit, 0))
 }
 
-// Person implements [queue.Users].
+// Person implements [queue.Directory].
 func (s *Store) Person(ctx context.Context, source, id string) (queue.Person, error) {
 	return read(ctx, s, func(c *call) (person queue.Person, _ error) {
 		var found *[]queue.UserRecord
