@@ -173,6 +173,5 @@ func TestPathsWriteToAnotherServersResource(t *testing.T) {
 		}
 	}
 	same(t, "values", path("emails.value").Get(r), []any{"new"})
-	path("ENT:department").Remove(r)
-	same(t, "the resource", r, resource(t, `{"Emails":[{"Type":"work","Value":"new","verified":true}],"own":1,"active":true,"urn:x:User":{"tags":["a"]}}`))
+	same(t, "the resource", r, resource(t, `{"Emails":[{"Type":"work","Value":"new","verified":true}],"own":1,"active":true,"ENT":{"department":"Maps"},"urn:x:User":{"tags":["a"]}}`))
 }

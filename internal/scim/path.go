@@ -93,15 +93,6 @@ func (p Path) Set(r Resource, value any) error {
 	return e.apply(r, p.stepsIn(r), value)
 }
 
-// Remove deletes what is at the path, and any entry, list or object that this
-// leaves without content.
-func (p Path) Remove(r Resource) {
-	if len(p.steps) > 0 {
-		e := editor{op: OpRemove, verbatim: true}
-		_ = e.apply(r, p.stepsIn(r), nil) // Only a value can be wrong.
-	}
-}
-
 // stepsIn settles whether the path is a whole extension by what obj holds.
 func (p Path) stepsIn(obj object) []step {
 	if p.whole != "" {

@@ -72,9 +72,6 @@ func (rt *ResourceType) WithExtensions(schemas ...Schema) *ResourceType {
 	return newResourceType(rt.core, extensions)
 }
 
-// Name is "User" or "Group".
-func (rt *ResourceType) Name() string { return rt.core.Name }
-
 // Schemas returns the core schema, and then the declared extensions.
 func (rt *ResourceType) Schemas() []Schema {
 	return append([]Schema{rt.core}, rt.extensions...)
