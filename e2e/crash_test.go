@@ -1,57 +1,16 @@
 package e2e_test
 
 import (
-	"encoding/json"
 	"fmt"
 	"math/rand/v2"
 	"net/http"
-	"net/url"
 	"slices"
 	"sync"
-	"sync/atomic"
 	"testing"
 
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
-
-// stubbornIDP repeats each request until it is acknowledged, as a real IdP does.
-type stubbornIDP struct {
-	t     *testing.T
-	b     *bridgetest.Bridge
-	acked atomic.Int64
-}
-
-func (p *stubbornIDP) send(method, path string, body any) bridgetest.Reply {
-	var reply bridgetest.Reply
-	bridgetest.Eventually(p.t, "the bridge answers", func() bool {
-		var err error
-		reply, err = p.b.Try(method, path, body)
-		return (err == nil && reply.Status < 500) || p.t.Context().Err() != nil
-	})
-	p.acked.Add(1)
-	return reply
-}
-
-func (p *stubbornIDP) create(name string) string {
-	if reply := p.send(http.MethodPost, "/Users", bridgetest.User(name)); reply.Status == http.StatusCreated {
-		return reply.ID()
-	}
-	// An earlier try was stored, and the bridge died before it could say so.
-	var list struct{ Resources []struct{ ID string } }
-	reply := p.send(http.MethodGet, "/Users?filter="+url.QueryEscape(fmt.Sprintf("userName eq %q", name)), nil)
-	if err := json.Unmarshal(reply.Body, &list); err != nil || len(list.Resources) != 1 {
-		p.t.Errorf("%s was refused, but is not there: %s", name, reply.Body)
-		return "missing"
-	}
-	return list.Resources[0].ID
-}
-
-func (p *stubbornIDP) set(id, path string, value any) {
-	if reply := p.send(http.MethodPatch, "/Users/"+id, bridgetest.PatchOp("replace", path, value)); reply.Status != http.StatusOK {
-		p.t.Errorf("an acknowledged user is lost: %d %s", reply.Status, reply.Body)
-	}
-}
 
 func TestG1G2KilledAtRandomMomentsWithLostReplies(t *testing.T) {
 	t.Parallel()
@@ -72,25 +31,25 @@ func TestG1G2KilledAtRandomMomentsWithLostReplies(t *testing.T) {
 
 	// Each round's pushes are cut off by a kill after a random number of
 	// requests, the IdP's and the app's together, and finish after the restart.
-	idp := &stubbornIDP{t: t, b: b}
+	idp := bridgetest.NewStubbornIDP(t, b)
 	var active, leavers []string
 	moments := rand.New(rand.NewPCG(3, 4))
 	for round := range kills {
-		progress := func() int { return int(idp.acked.Load()) + len(app.Requests()) }
+		progress := func() int { return idp.Acknowledged() + len(app.Requests()) }
 		killAt := progress() + 1 + moments.IntN(each*2)
 		var pushing sync.WaitGroup
 		for pusher := range pushers {
 			pushing.Go(func() {
 				for i := range each / pushers {
 					name := fmt.Sprintf("u%d-%d-%d", round, pusher, i)
-					id := idp.create(name)
+					id := idp.CreateUser(name)
 					if i%2 == 0 {
 						name += "-renamed"
-						idp.set(id, "userName", name)
+						idp.Set(id, "userName", name)
 					}
 					list := &active
 					if i%3 == 0 {
-						idp.set(id, "active", false)
+						idp.Set(id, "active", false)
 						list = &leavers
 					}
 					mu.Lock()

@@ -33,7 +33,7 @@ func TestEveryUserEndsWithOneAccountThroughAKillAFreezeAndADatabaseRestart(t *te
 	server, apps := testserver.OwnPostgres(t), map[string]app{"one": newApp(t), "two": newApp(t)}
 	const noBrake = `max_revocations = "off"`
 	all := startNodes(t, 3, server.NewDatabase(t), apps["one"].target("one", noBrake)+apps["two"].target("two", noBrake))
-	idp := &balancer{t: t, nodes: all}
+	idp := bridgetest.NewStubbornIDP(t, all...)
 
 	var mu sync.Mutex
 	var active, leavers []string
@@ -45,13 +45,13 @@ func TestEveryUserEndsWithOneAccountThroughAKillAFreezeAndADatabaseRestart(t *te
 			pushing.Go(func() {
 				for i := range 8 {
 					name, list := fmt.Sprintf("%s-%d-%d", round, pusher, i), &active
-					id := idp.create(name)
+					id := idp.CreateUser(name)
 					if i%2 == 0 {
 						name += "-renamed"
-						idp.set(id, "userName", name)
+						idp.Set(id, "userName", name)
 					}
 					if i%3 == 0 {
-						idp.set(id, "active", false)
+						idp.Set(id, "active", false)
 						list = &leavers
 					}
 					mu.Lock()
@@ -73,15 +73,15 @@ func TestEveryUserEndsWithOneAccountThroughAKillAFreezeAndADatabaseRestart(t *te
 
 	victim = owner(t, all[0], "two")
 	push("freeze")
-	idp.out.Store(victim, true)
+	idp.SetInService(victim, false)
 	all[victim].Signal(syscall.SIGSTOP)
 	takeOver(t, all[(victim+1)%3], "two", victim)
 	push("frozen")
 	all[victim].Signal(syscall.SIGCONT)
-	idp.out.Delete(victim)
+	idp.SetInService(victim, true)
 	pushing.Wait()
 
-	known := idp.create("known")
+	known := idp.CreateUser("known")
 	active = append(active, "known")
 	push("restart")
 	server.Kill(t)
@@ -92,7 +92,7 @@ func TestEveryUserEndsWithOneAccountThroughAKillAFreezeAndADatabaseRestart(t *te
 	}
 	server.Start(t)
 	pushing.Wait()
-	idp.create("last")
+	idp.CreateUser("last")
 	active = append(active, "last")
 
 	slices.Sort(active)
@@ -101,7 +101,7 @@ func TestEveryUserEndsWithOneAccountThroughAKillAFreezeAndADatabaseRestart(t *te
 		bridgetest.Eventually(t, name+" has converged", func() bool {
 			return slices.Equal(active, slices.DeleteFunc(app.states(), func(state string) bool { return state[0] == '-' }))
 		})
-		all[int(idp.turn.Load())%3].SettleClean(name)
+		all[idp.Acknowledged()%3].SettleClean(name)
 		states := app.states()
 		for i, state := range states {
 			if left, disabled := strings.CutPrefix(state, "-"); (i > 0 && states[i-1] == state) || (disabled && !slices.Contains(leavers, left)) {

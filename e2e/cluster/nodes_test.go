@@ -4,14 +4,9 @@
 package cluster_test
 
 import (
-	"encoding/json"
 	"fmt"
-	"net/http"
-	"net/url"
 	"slices"
 	"strings"
-	"sync"
-	"sync/atomic"
 	"testing"
 
 	"github.com/scimbridge/scimbridge/internal/api"
@@ -77,49 +72,4 @@ func owner(t *testing.T, asked *bridgetest.Bridge, target string) int {
 		return status.Node != "" && status.State == api.TargetUp
 	})
 	return int(status.Node[0] - '0')
-}
-
-// balancer is an IdP behind a load balancer. It repeats a request, on the next
-// node that is in service, until one acknowledges it.
-type balancer struct {
-	t     *testing.T
-	nodes nodes
-	turn  atomic.Int64
-	out   sync.Map
-}
-
-func (p *balancer) send(method, path string, body any) (reply bridgetest.Reply) {
-	bridgetest.Eventually(p.t, "a node answers", func() bool {
-		i := int(p.turn.Add(1)) % len(p.nodes)
-		if _, out := p.out.Load(i); out {
-			return false
-		}
-		var err error
-		reply, err = p.nodes[i].Try(method, path, body)
-		if err == nil && reply.Status >= 500 && (reply.Status != http.StatusServiceUnavailable || reply.Header.Get("Retry-After") == "") {
-			p.t.Errorf("%s %s: got %d %s, want 503 with Retry-After", method, path, reply.Status, reply.Body)
-		}
-		return err == nil && reply.Status < 500
-	})
-	return reply
-}
-
-func (p *balancer) create(name string) string {
-	if reply := p.send(http.MethodPost, "/Users", bridgetest.User(name)); reply.Status == http.StatusCreated {
-		return reply.ID()
-	}
-	// An earlier try was stored, and its node could not say so.
-	var list struct{ Resources []struct{ ID string } }
-	reply := p.send(http.MethodGet, "/Users?filter="+url.QueryEscape(fmt.Sprintf("userName eq %q", name)), nil)
-	if err := json.Unmarshal(reply.Body, &list); err != nil || len(list.Resources) != 1 {
-		p.t.Errorf("%s was refused, but is not there: %s", name, reply.Body)
-		return "missing"
-	}
-	return list.Resources[0].ID
-}
-
-func (p *balancer) set(id, path string, value any) {
-	if reply := p.send(http.MethodPatch, "/Users/"+id, bridgetest.PatchOp("replace", path, value)); reply.Status != http.StatusOK {
-		p.t.Errorf("an acknowledged user is lost: %d %s", reply.Status, reply.Body)
-	}
 }

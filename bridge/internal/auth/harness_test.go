@@ -3,20 +3,18 @@ package auth
 import (
 	"encoding/base64"
 	"errors"
-	"fmt"
 	"net/http"
 	"net/http/httptest"
-	"os"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/rs/zerolog"
 
+	"github.com/scimbridge/scimbridge/bridge/internal/teststore"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/scim"
-	"github.com/scimbridge/scimbridge/queue/badger"
+	"github.com/scimbridge/scimbridge/queue"
 )
 
 const (
@@ -24,29 +22,9 @@ const (
 	configToken = "config-token-for-the-auth-tests"
 )
 
-// store serves every test, each under a source of its own.
-var (
-	store   *badger.Store
-	sources atomic.Int64
-)
+var store queue.Store
 
-func TestMain(m *testing.M) {
-	dir, err := os.MkdirTemp("", "auth")
-	if err == nil {
-		store, err = badger.Open(badger.Options{Dir: dir})
-	}
-	code := 1
-	if err == nil {
-		code = m.Run()
-		err = store.Close()
-	}
-	_ = os.RemoveAll(dir)
-	if err != nil {
-		fmt.Fprintln(os.Stderr, err)
-		code = 1
-	}
-	os.Exit(code)
-}
+func TestMain(m *testing.M) { teststore.Main(m, &store) }
 
 // fixture is a Service whose clock stands still until the test moves it.
 type fixture struct {
@@ -58,7 +36,7 @@ type fixture struct {
 }
 
 func newFixture(t *testing.T) *fixture {
-	f := &fixture{t: t, name: fmt.Sprint("source-", sources.Add(1)), clock: time.Now()}
+	f := &fixture{t: t, name: teststore.NewSource(), clock: time.Now()}
 	f.restart(Source{Name: f.name, Token: configToken, Enabled: true})
 	return f
 }

@@ -7,39 +7,17 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
-	"os"
 	"strings"
-	"sync/atomic"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/bridge/internal/teststore"
 	"github.com/scimbridge/scimbridge/internal/scim"
 	"github.com/scimbridge/scimbridge/queue"
-	"github.com/scimbridge/scimbridge/queue/badger"
 )
 
-// store serves every test, each under a source of its own.
-var (
-	store   *badger.Store
-	sources atomic.Int64
-)
+var store queue.Store
 
-func TestMain(m *testing.M) {
-	dir, err := os.MkdirTemp("", "endpoint")
-	if err == nil {
-		store, err = badger.Open(badger.Options{Dir: dir})
-	}
-	code := 1
-	if err == nil {
-		code = m.Run()
-		err = store.Close()
-	}
-	_ = os.RemoveAll(dir)
-	if err != nil {
-		fmt.Fprintln(os.Stderr, err)
-		code = 1
-	}
-	os.Exit(code)
-}
+func TestMain(m *testing.M) { teststore.Main(m, &store) }
 
 // bySourceName takes the Authorization header for the source's name.
 type bySourceName struct{}
@@ -61,7 +39,7 @@ type idp struct {
 func newProvider(t testing.TB) idp { return newProviderWith(t, Source{}, Options{}) }
 
 func newProviderWith(t testing.TB, settings Source, options Options) idp {
-	return idp{t: t, source: fmt.Sprint("source-", sources.Add(1))}.restarted(settings, options)
+	return idp{t: t, source: teststore.NewSource()}.restarted(settings, options)
 }
 
 // restarted serves the same source with other settings.
