@@ -127,13 +127,13 @@ func (a api) write(ctx context.Context, req plugins.HTTPRequest) error {
 
 // delete removes what has just been read, so a reply that bars the way is no
 // outage. Only after a refusal does the bridge revoke a leaver instead.
-func (a api) delete(ctx context.Context, path string) error {
+func (a api) delete(ctx context.Context, path string) (status int, err error) {
 	resp, err := a.do(ctx, plugins.HTTPRequest{Method: http.MethodDelete, Path: path})
 	err = acknowledged(resp, err)
 	if plugins.ClassOf(err) == plugins.Down && resp.Status != 0 && resp.Status < http.StatusInternalServerError {
-		return plugins.Errorf(plugins.Rejected, "reads get through, so a gateway may be blocking DELETE: %w", err)
+		err = plugins.Errorf(plugins.Rejected, "reads get through, so a gateway may be blocking DELETE: %w", err)
 	}
-	return err
+	return resp.Status, err
 }
 
 func acknowledged(resp plugins.HTTPResponse, err error) error {

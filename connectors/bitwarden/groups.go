@@ -102,7 +102,8 @@ func (c *connector) DeleteRole(ctx context.Context, req plugins.RoleRequest) (pl
 	case len(members) > 0:
 		return plugins.DeleteRoleResponse{Kept: "it has members who were added by hand"}, nil
 	}
-	return plugins.DeleteRoleResponse{}, c.groupError(ctx, g.ID, c.api.delete(ctx, groupPath(g.ID)))
+	_, err = c.api.delete(ctx, groupPath(g.ID))
+	return plugins.DeleteRoleResponse{}, c.groupError(ctx, g.ID, err)
 }
 
 func (c *connector) group(ctx context.Context, id string) (group, error) {

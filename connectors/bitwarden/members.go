@@ -150,7 +150,13 @@ func (c *connector) Delete(ctx context.Context, req plugins.AccountRequest) (plu
 	if err := c.guardOwner(m, "remove"); err != nil {
 		return plugins.Result{}, err
 	}
-	if err := c.api.delete(ctx, memberPath(m.ID)); err != nil {
+	if status, err := c.api.delete(ctx, memberPath(m.ID)); err != nil {
+		if status != 0 && plugins.ClassOf(err) == plugins.TryAgain {
+			// Access must not wait for the retries.
+			if _, revokeErr := c.Disable(ctx, req); revokeErr == nil {
+				err = fmt.Errorf("the member is revoked, but not removed yet: %w", err)
+			}
+		}
 		return plugins.Result{}, c.memberError(ctx, m.ID, err)
 	}
 	c.roster.noteRemoved(m.ID)

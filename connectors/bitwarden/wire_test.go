@@ -102,6 +102,15 @@ func TestARemovalThatAGatewayBlocksIsARefusal(t *testing.T) {
 	wantError(t, err, plugins.NotFound)
 }
 
+func TestARemovalThatTheServerCrashesOnEndsAccess(t *testing.T) {
+	o := newOrg(t, sim.Options{})
+	c, id := o.open(), o.AddMember(sim.Member{Email: ada})
+	o.wire.SetFault(bridgetest.Answer(http.StatusInternalServerError, func(r bridgetest.Request) bool { return r.Method == http.MethodDelete }))
+	_, err := c.Delete(t.Context(), account(id))
+	wantError(t, err, plugins.TryAgain, "is revoked", "500")
+	o.wantStatuses(statuses{ada: sim.Revoked})
+}
+
 func TestAGroupGivenByHandWhileAnotherIsLookedUpStays(t *testing.T) {
 	o := newOrg(t, sim.Options{})
 	c, id := o.open(), o.AddMember(sim.Member{Email: ada})

@@ -79,6 +79,16 @@ func TestAClosedLicenceAPIHoldsUpNoLeaver(t *testing.T) {
 	want(t, "why licences cannot be used", []string{unmanaged.Describe().CannotLicense}, "manage_licenses is false")
 }
 
+func TestARobotThatMayNotBeSwitchedOffPausesNoTarget(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, simulator.Options{Standalone: true})
+	c := s.open(t)
+	req := plugins.AccountRequest{Account: create(t, c, "ada")}
+	s.Edit("ada", func(a *simulator.Account) { a.Licenses = []string{s.license} })
+	s.answer(is(http.MethodPut, "odata"), http.StatusForbidden, `{"errorCode":0}`)
+	wantError(t, errorOf(c.Disable(t.Context(), req)), plugins.Rejected, "the account is inactive")
+}
+
 func TestALicenceGivenByHandWhileAGrantWaitsStays(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, simulator.Options{})

@@ -184,7 +184,7 @@ func (c *connector) Disable(ctx context.Context, req plugins.AccountRequest) (pl
 		return plugins.Result{}, err
 	}
 	if err := c.licenses.releaseAll(ctx, ref); err != nil {
-		return plugins.Result{}, fmt.Errorf("the account is inactive, but its licences are not released: %w", err)
+		return plugins.Result{}, inactiveBut("its licences are not released", err)
 	}
 	return plugins.Result{Account: ref}, nil
 }
@@ -229,11 +229,17 @@ func (c *connector) deactivateInstead(ctx context.Context, ref plugins.Ref, caus
 		return cause
 	case err != nil:
 		return err
-	case plugins.ClassOf(cause) == plugins.Down && !isPassing(cause):
-		// UiPath answers, so a missing permission to delete must not pause the target.
+	}
+	return inactiveBut("not deleted yet", cause)
+}
+
+// inactiveBut is for what failed once access had ended. UiPath answers, so a
+// missing permission must not pause the target, and with it the next leaver.
+func inactiveBut(lack string, cause error) error {
+	if plugins.ClassOf(cause) == plugins.Down && !isPassing(cause) {
 		cause = &plugins.Error{Class: plugins.Rejected, Err: cause}
 	}
-	return fmt.Errorf("the account is inactive, but not deleted yet: %w", cause)
+	return fmt.Errorf("the account is inactive, but %s: %w", lack, cause)
 }
 
 func (c *connector) removeBelongings(ctx context.Context, ref plugins.Ref) error {

@@ -86,5 +86,6 @@ func (c *connector) DeleteRole(ctx context.Context, req plugins.RoleRequest) (pl
 	if version := versionOf(read, c.features(ctx, discoveryPatience)); version != "" {
 		header.Set("If-Match", version)
 	}
-	return plugins.DeleteRoleResponse{}, c.delete(ctx, c.groups, req.Role.ID, header)
+	_, err = c.delete(ctx, c.groups, req.Role.ID, header)
+	return plugins.DeleteRoleResponse{}, err
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -193,9 +194,14 @@ func (c *connector) setActive(ctx context.Context, id string, f features, active
 }
 
 func (c *connector) Delete(ctx context.Context, req plugins.AccountRequest) (plugins.Result, error) {
-	err := c.delete(ctx, c.users, req.Account.ID, nil)
+	r, err := c.delete(ctx, c.users, req.Account.ID, nil)
 	if err == nil {
 		c.users.justDeleted.Store(req.Account.ID, true)
+	} else if r.Status != 0 && plugins.ClassOf(err) == plugins.TryAgain {
+		// An app may crash on a user whom records refer to, and access must not wait for the retries.
+		if _, disableErr := c.Disable(ctx, req); disableErr == nil {
+			err = fmt.Errorf("the account is disabled, but not deleted yet: %w", err)
+		}
 	}
 	return plugins.Result{}, err
 }

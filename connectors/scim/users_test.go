@@ -224,6 +224,14 @@ func TestADeleteThatCannotWorkIsARefusal(t *testing.T) {
 	}
 }
 
+func TestADeleteThatTheAppCrashesOnEndsAccess(t *testing.T) {
+	r := newRig(t, options{})
+	req := plugins.AccountRequest{Account: plugins.Ref{ID: r.AddUser("ada", nil).ID}}
+	r.answer("DELETE", http.StatusInternalServerError, "")
+	fails(t, errorOf(r.c.Delete(t.Context(), req)), plugins.TryAgain, "is disabled", "500")
+	equal(t, "active", r.only(t, "ada").Active, false)
+}
+
 func TestA404NeedsNoProbeOnlyRightAfterADelete(t *testing.T) {
 	r := newRig(t, options{})
 	req := plugins.AccountRequest{Account: plugins.Ref{ID: r.AddUser("ada", nil).ID}}

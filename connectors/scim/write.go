@@ -162,21 +162,21 @@ func (c *connector) asConflict(ctx context.Context, col *collection, name, ownID
 	return err
 }
 
-func (c *connector) delete(ctx context.Context, col *collection, id string, header http.Header) error {
+func (c *connector) delete(ctx context.Context, col *collection, id string, header http.Header) (reply, error) {
 	r, err := c.callOn(ctx, col, id, plugins.HTTPRequest{Method: http.MethodDelete, Header: header})
 	switch {
 	case r.Status == http.StatusPreconditionFailed:
-		return r.Errorf(plugins.TryAgain, "the %s has just changed in the app", col.noun)
+		return r, r.Errorf(plugins.TryAgain, "the %s has just changed in the app", col.noun)
 	case r.Status == http.StatusGone, r.Status != 0 && r.Status < http.StatusInternalServerError && plugins.ClassOf(err) == plugins.Down:
 		// If a read gets through this is no outage, and only after a refusal does the bridge disable a leaver instead.
 		if _, err := c.get(ctx, col, id, nil); err != nil {
-			return err
+			return r, err
 		}
 	case !r.hasStatus(http.StatusMethodNotAllowed, http.StatusNotImplemented):
-		return err
+		return r, err
 	}
 	if col == c.users && c.profile.advice[r.Status] == "" {
-		return r.Errorf(plugins.Rejected, `the app does not let the bridge delete the user; allow that, or set on_delete = "disable"`)
+		return r, r.Errorf(plugins.Rejected, `the app does not let the bridge delete the user; allow that, or set on_delete = "disable"`)
 	}
-	return c.profile.advise(r.Status, r.Errorf(plugins.Rejected, "the app does not let the bridge delete the %s", col.noun))
+	return r, c.profile.advise(r.Status, r.Errorf(plugins.Rejected, "the app does not let the bridge delete the %s", col.noun))
 }
