@@ -23,8 +23,12 @@ type object = bridgetest.Object
 
 const manualURL = "https://helpdesk.example.com"
 
+func manual(t *testing.T) string {
+	return string(expect.Must(os.ReadFile("../../docs/connectors/rest.md"))(t))
+}
+
 func manualConfig(t *testing.T) string {
-	_, config, _ := strings.Cut(string(expect.Must(os.ReadFile("../../docs/connectors/rest.md"))(t)), "```hcl")
+	_, config, _ := strings.Cut(manual(t), "```hcl")
 	config, _, _ = strings.Cut(config, "```")
 	return config
 }
