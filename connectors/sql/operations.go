@@ -83,11 +83,11 @@ func (a arguments) value(name string, users *table) (cell, error) {
 		if i := assigned(a.changes, c); i >= 0 {
 			return a.changes[i].value, nil
 		}
-		return a.account.cells[c.name], nil
+		return users.cellIn(*a.account, c), nil
 	}
 	if base, isOld := strings.CutPrefix(lower, oldPrefix); isOld {
 		if c, ok := users.column(base); ok {
-			return a.account.cells[c.name], nil
+			return users.cellIn(*a.account, c), nil
 		}
 	}
 	return nil, fmt.Errorf("uses :%s, which is no column of %s; it has %s", name, users.label, users.columnNames())
@@ -120,14 +120,8 @@ func (s *session) perform(ctx context.Context, op operation, args arguments, gen
 	if own == nil {
 		return generated()
 	}
-	if args.account != nil && args.account.id != nil {
-		// What does not change is passed as the app has it, so that edits by hand survive.
-		var wanted []string
-		for _, c := range s.users.columns {
-			if own.usesAny(c.name, oldPrefix+c.name) {
-				wanted = append(wanted, c.name)
-			}
-		}
+	// What does not change is passed as the app has it, so that edits by hand survive.
+	if wanted := s.users.furtherColumns(own); wanted != nil && args.account != nil && args.account.id != nil {
 		current, err := s.users.existing(ctx, textOf(args.account.id), wanted)
 		if err != nil {
 			return err
@@ -146,6 +140,28 @@ func (s *session) perform(ctx context.Context, op operation, args arguments, gen
 		}
 	}
 	return nil
+}
+
+// furtherColumns names those that a script uses, beyond the three that every row is read with.
+func (t *table) furtherColumns(own script) (names []string) {
+	for _, c := range t.columns {
+		if c != t.id && c != t.match && c != t.active && own.usesAny(c.name, oldPrefix+c.name) {
+			names = append(names, c.name)
+		}
+	}
+	return names
+}
+
+func (t *table) cellIn(r row, c column) cell {
+	switch c {
+	case t.id:
+		return r.id
+	case t.match:
+		return r.name
+	case t.active:
+		return r.active
+	}
+	return r.cells[c.name]
 }
 
 // writes reports whether an operation needs a value for a parameter. A generated one needs them all.

@@ -17,6 +17,10 @@ func page(t *testing.T) string {
 	return string(text)
 }
 
+func pagesConfig(t *testing.T) string {
+	return regexp.MustCompile("(?s)```hcl\n(.*?)```").FindStringSubmatch(page(t))[1]
+}
+
 func TestThePageHasEverySetting(t *testing.T) {
 	text := page(t)
 	for _, setting := range Plugin().Settings {
@@ -31,7 +35,7 @@ func TestThePagesConfigRunsThroughTheBinary(t *testing.T) {
 	a.exec("CREATE TABLE staff (id SERIAL, login VARCHAR(60), full_name VARCHAR(20), enabled CHAR(1))", rolesTable, twoRoles, grantsTable,
 		"CREATE TABLE sessions (staff_id INT)", "INSERT INTO staff (login, enabled) VALUES ('Ada', 'Y')",
 		"INSERT INTO staff_roles VALUES (1, 2)", "INSERT INTO sessions VALUES (1), (7)")
-	b := bridgetest.New(t, regexp.MustCompile("(?s)```hcl\n(.*?)```").FindStringSubmatch(page(t))[1])
+	b := bridgetest.New(t, pagesConfig(t))
 	b.Env = []string{"HELPDESK_DSN=" + a.dsn}
 	b.Launch()
 	const staff = "SELECT login, full_name, enabled FROM staff ORDER BY id"

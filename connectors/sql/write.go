@@ -73,12 +73,17 @@ func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plug
 		if err != nil {
 			return plugins.Result{}, err
 		}
-		unchanged := maps.Clone(req.Attributes)
-		maps.DeleteFunc(unchanged, func(name string, _ plugins.Value) bool {
-			_, changed := req.Changed[name]
-			return changed && name != c.userLayout.match.value
-		})
-		r, err := s.linked(ctx, req.Account, unchanged)
+		// A column that changes is read too, but says nothing about whose row it is.
+		known := plugins.Attributes{}
+		for _, a := range assignments {
+			known[a.column.name] = plugins.Value{}
+		}
+		for name, value := range req.Attributes {
+			if _, changed := req.Changed[name]; !changed || name == c.userLayout.match.value {
+				known[name] = value
+			}
+		}
+		r, err := s.linked(ctx, req.Account, known)
 		if err != nil {
 			return plugins.Result{}, err
 		}
@@ -90,7 +95,7 @@ func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plug
 	})
 }
 
-// update may write the match column, which may be the id too.
+// update may write the match column, which may be the id too. The row has the cells that change.
 func (s *session) update(ctx context.Context, r row, assignments []assignment) (row, error) {
 	t, old := s.users, r.ref()
 	name := old.Name
@@ -102,11 +107,7 @@ func (s *session) update(ctx context.Context, r row, assignments []assignment) (
 			return row{}, err
 		}
 	}
-	before, err := t.existing(ctx, old.ID, columnsOf(assignments))
-	if err != nil {
-		return row{}, err
-	}
-	err = s.perform(ctx, opUpdate, arguments{account: &r, changes: assignments}, func() error { return t.update(ctx, old.ID, assignments...) })
+	err := s.perform(ctx, opUpdate, arguments{account: &r, changes: assignments}, func() error { return t.update(ctx, old.ID, assignments...) })
 	if err != nil {
 		return row{}, err
 	}
@@ -115,7 +116,7 @@ func (s *session) update(ctx context.Context, r row, assignments []assignment) (
 		if err != nil {
 			return row{}, err
 		}
-		return after, t.moved(before, after, assignments)
+		return after, t.moved(r, after, assignments)
 	}
 	renamed, err := t.writtenAs(ctx, name, assignments)
 	if err != nil {
