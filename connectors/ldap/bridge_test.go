@@ -18,8 +18,8 @@ import (
 
 func TestMain(m *testing.M) { bridgetest.Main(m) }
 
-// manualBridge has the manual's config for the site's flavor, with the site's addresses.
-func manualBridge(t *testing.T, s *site) (b *bridgetest.Bridge, target string) {
+// manualBridge has the manual's config for the site's flavor, with the site's addresses and more lines for the target.
+func manualBridge(t *testing.T, s *site, more ...string) (b *bridgetest.Bridge, target string) {
 	t.Helper()
 	config, target := manualBlocks(t, "hcl")[0], "directory"
 	if s.isAD() {
@@ -32,7 +32,7 @@ func manualBridge(t *testing.T, s *site) (b *bridgetest.Bridge, target string) {
 		}
 		config = line.ReplaceAllLiteralString(config, fmt.Sprintf("%s = %q", name, s.settings.Text(name)))
 	}
-	b = bridgetest.New(t, config)
+	b = bridgetest.New(t, strings.Replace(config, "settings {", strings.Join(more, "\n")+"\nsettings {", 1))
 	b.Env = []string{"LDAP_PASSWORD=" + bridgePassword, "AD_PASSWORD=" + bridgePassword, "SCIMBRIDGE_PASSWORD_KEY=" + strings.Repeat("5f1c9a7e", 8)}
 	check(t, os.WriteFile(filepath.Join(b.Dir, "ca.pem"), expect.Must(os.ReadFile(s.CAFile))(t), 0o600))
 	return b, target

@@ -175,19 +175,31 @@ func (c *connector) Find(ctx context.Context, req plugins.FindRequest) (plugins.
 func (c *connector) candidates(s *session, sought names, req plugins.FindRequest) (sure, doubtful []entry, err error) {
 	attributes := c.userAttributes(slices.AppendSeq([]string{mail, c.address}, maps.Keys(req.Attributes))...)
 	filter := c.uniqueFilter(sought)
-	if filter != "" {
-		if sure, err = s.searchAll(subtree(c.usersDN, allOf(c.userFilter, anyOf(filter)), attributes...)); err != nil || len(sure) > 0 {
-			return sure, nil, err
+	search := func(base, filter string) ([]entry, error) {
+		if filter == "" {
+			return nil, nil
 		}
-	}
-	if sought.mail != "" && req.Leaver { // a joiner has no use for the doubtful, and mail is often not indexed
-		filter += equals(mail, sought.mail)
+		return s.searchAll(subtree(base, allOf(c.userFilter, anyOf(filter)), attributes...))
 	}
 	top, err := s.top(c.usersDN)
-	if err != nil || filter == "" {
+	if err != nil {
 		return nil, nil, err
 	}
-	doubtful, err = s.searchAll(subtree(top, allOf(c.userFilter, anyOf(filter)), attributes...))
+	if !req.Leaver {
+		// One search settles the usual cases: the name is nowhere, or only where it should be.
+		if doubtful, err = search(top, filter); err != nil || !slices.ContainsFunc(doubtful, func(e entry) bool { return !within(e.dn, c.usersDN) }) {
+			return doubtful, nil, err
+		}
+	}
+	if sure, err = search(c.usersDN, filter); err != nil || len(sure) > 0 {
+		return sure, nil, err
+	}
+	if req.Leaver { // only then by mail, which is often not indexed
+		if sought.mail != "" {
+			filter += equals(mail, sought.mail)
+		}
+		doubtful, err = search(top, filter)
+	}
 	return nil, doubtful, err
 }
 

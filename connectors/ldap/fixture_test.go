@@ -47,12 +47,15 @@ type site struct {
 	login, users, groups string
 }
 
+func manual(t *testing.T) string {
+	return string(expect.Must(os.ReadFile("../../docs/connectors/ldap.md"))(t))
+}
+
 // manualBlocks returns the page's code blocks in one language.
 func manualBlocks(t *testing.T, language string) (blocks []string) {
 	t.Helper()
-	page := expect.Must(os.ReadFile("../../docs/connectors/ldap.md"))(t)
-	for _, match := range regexp.MustCompile("(?s)```"+language+"\n(.*?)```").FindAllSubmatch(page, -1) {
-		blocks = append(blocks, string(match[1]))
+	for _, match := range regexp.MustCompile("(?s)```"+language+"\n(.*?)```").FindAllStringSubmatch(manual(t), -1) {
+		blocks = append(blocks, match[1])
 	}
 	return blocks
 }

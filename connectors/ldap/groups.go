@@ -68,16 +68,34 @@ func (c *connector) Roles(ctx context.Context, req plugins.RolesRequest) ([]plug
 }
 
 func (c *connector) AssignRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
-	return c.changeMembership(ctx, req, c.flavor.addMember)
+	return c.changeMembership(ctx, req, c.groupToJoin, c.flavor.addMember)
 }
 
 func (c *connector) RemoveRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
-	return c.changeMembership(ctx, req, c.flavor.removeMember)
+	return c.changeMembership(ctx, req, func(s *session, role plugins.Role) (entry, error) { return c.group(s, role) }, c.flavor.removeMember)
 }
 
-func (c *connector) changeMembership(ctx context.Context, req plugins.MembershipRequest, change func(s *session, group, user entry) error) (plugins.Result, error) {
+// groupToJoin shows nobody as a member where the group may have that stand-in.
+// The filter tells so without reading the members, who may be thousands.
+func (c *connector) groupToJoin(s *session, role plugins.Role) (entry, error) {
+	if !c.needsMember || c.groupsDN == "" {
+		return c.group(s, role)
+	}
+	group, exists, err := c.byID(s, c.groupsDN, allOf(c.groupFilter, not(equals(member, nobody))), role.ID, []string{noAttributes})
+	if exists || err != nil {
+		return group, err
+	}
+	if group, err = c.group(s, role); err == nil {
+		group.attributes[member] = []string{nobody}
+	}
+	return group, err
+}
+
+func (c *connector) changeMembership(ctx context.Context, req plugins.MembershipRequest,
+	read func(*session, plugins.Role) (entry, error), change func(s *session, group, user entry) error,
+) (plugins.Result, error) {
 	return c.withUser(ctx, req.Account, func(s *session, user entry, kept *memo) (string, error) {
-		group, err := c.group(s, req.Role)
+		group, err := read(s, req.Role)
 		if err != nil {
 			return "", err
 		}

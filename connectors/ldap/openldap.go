@@ -1,6 +1,7 @@
 package ldap
 
 import (
+	"slices"
 	"strings"
 
 	goldap "github.com/go-ldap/ldap/v3"
@@ -26,6 +27,7 @@ func (openLDAP) schema() *schema {
 		state:       []string{endTime, lockedTime, policyAttribute},
 		userClasses: []string{"top", "person", "organizationalPerson", "inetOrgPerson"}, userFilter: "(objectClass=inetOrgPerson)",
 		groupClasses: []string{"top", "groupOfNames"}, groupFilter: "(objectClass=groupOfNames)",
+		needsMember: true,
 	}
 }
 
@@ -65,7 +67,7 @@ func (openLDAP) renamedGroup(entry, string) values { return nil }
 
 func (openLDAP) addMember(s *session, group, user entry) error {
 	r := reference{group.dn, member}
-	if err := r.add(s, user.dn); err != nil {
+	if err := r.add(s, user.dn); err != nil || !slices.Contains(group.all(member), nobody) {
 		return err
 	}
 	return r.remove(s, nobody)

@@ -87,6 +87,8 @@ type schema struct {
 	binaryID bool
 	// tracksMembers is set where groups follow a member's rename or deletion by themselves.
 	tracksMembers bool
+	// needsMember is set where a group cannot be without one.
+	needsMember bool
 	// ranges is set where long attributes are read in parts.
 	ranges bool
 }

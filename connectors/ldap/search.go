@@ -49,6 +49,7 @@ func equals(attribute, value string) string {
 
 func allOf(filters ...string) string { return "(&" + strings.Join(filters, "") + ")" }
 func anyOf(filters ...string) string { return "(|" + strings.Join(filters, "") + ")" }
+func not(filter string) string       { return "(!" + filter + ")" }
 
 func subtree(base, filter string, attributes ...string) goldap.SearchRequest {
 	return goldap.SearchRequest{BaseDN: base, Scope: goldap.ScopeWholeSubtree, Filter: filter, Attributes: attributes}

@@ -1,0 +1,36 @@
+package ldap_test
+
+import (
+	"encoding/asn1"
+	"fmt"
+	"strings"
+	"testing"
+
+	goldap "github.com/go-ldap/ldap/v3"
+
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
+)
+
+func TestEachChangeCostsWhatThePageSays(t *testing.T) {
+	onBoth(t, func(t *testing.T, s *site) {
+		relay, meter := newRelay(t, s.URL), &expect.Meter{}
+		relay.do(func(request string) fate {
+			var message struct {
+				ID        int
+				Operation asn1.RawValue
+			}
+			if rest, err := asn1.Unmarshal([]byte(request), &message); err != nil || len(rest) > 0 {
+				t.Errorf("a piece is not one request: %v", err)
+			}
+			// A new connection signs in, and reads the naming contexts.
+			if kind := message.Operation.Tag; kind != goldap.ApplicationBindRequest && !strings.Contains(request, "namingContexts") {
+				meter.Count(fmt.Sprintf("%s %q", goldap.ApplicationMap[uint8(kind)], message.Operation.Bytes), kind != goldap.ApplicationSearchRequest)
+			}
+			return pass
+		})
+		b, target := manualBridge(t, s.with("url", relay.url), `on_delete = "delete"`)
+		b.Run("validate", "--connect")
+		b.Launch()
+		expect.Costs{Page: manual(t), Column: "`" + s.settings.Text("flavor") + "`", Target: target, Suffix: unique("")}.Check(t, b, meter)
+	})
+}
