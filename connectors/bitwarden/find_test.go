@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	sim "github.com/scimbridge/scimbridge/internal/simulator/bitwarden"
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -64,7 +65,7 @@ func TestAnOldListDecidesNothing(t *testing.T) {
 		t.Helper()
 		req.Attributes = attributes(email, "")
 		found, err := c.Find(t.Context(), req)
-		must(t, err)
+		expect.OK(t, err)
 		return found.Match
 	}
 	find(plugins.FindRequest{}, cy)
@@ -94,21 +95,21 @@ func TestTheListIsNotDownloadedOncePerUser(t *testing.T) {
 	c, ctx := o.open(), t.Context()
 	for i := range users {
 		found, err := c.Find(ctx, plugins.FindRequest{Attributes: attributes(email("old", i), "")})
-		must(t, err)
+		expect.OK(t, err)
 		_, err = c.Delete(ctx, account(found.Match.ID))
-		must(t, err)
+		expect.OK(t, err)
 		_, err = c.Get(ctx, account(found.Match.ID))
-		wantError(t, err, plugins.NotFound)
+		expect.Error(t, err, plugins.NotFound)
 
 		joiner, refused := attributes(email("new", i), ""), attributes(email("zoë", i), "")
 		_, err = c.Find(ctx, plugins.FindRequest{Attributes: joiner})
-		must(t, err)
+		expect.OK(t, err)
 		_, err = c.Create(ctx, plugins.CreateRequest{Attributes: joiner, Key: email("key", i)})
-		must(t, err)
+		expect.OK(t, err)
 		_, err = c.Create(ctx, plugins.CreateRequest{Attributes: refused, Key: "refused"})
-		wantError(t, err, plugins.Rejected, "not a supported e-mail address")
+		expect.Error(t, err, plugins.Rejected, "not a supported e-mail address")
 		_, err = c.Find(ctx, plugins.FindRequest{Attributes: refused, Key: "refused"})
-		must(t, err)
+		expect.OK(t, err)
 	}
 	same(t, "downloads", o.count("GET members"), 1)
 	same(t, "token requests", len(o.wire.Requests())-len(o.calls()), 1)
@@ -116,7 +117,7 @@ func TestTheListIsNotDownloadedOncePerUser(t *testing.T) {
 	o.wire.Forget()
 	for i := range users {
 		_, err := c.Find(ctx, plugins.FindRequest{Attributes: attributes(email("never", i), ""), Leaver: true})
-		must(t, err)
+		expect.OK(t, err)
 	}
 	// A slow machine may see the shared list grow old once.
 	if got := o.count("GET members"); got < 5 || got > 10 {

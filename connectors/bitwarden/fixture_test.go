@@ -14,6 +14,7 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/scimbridge/scimbridge/connectors/bitwarden"
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/bitwarden"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -181,34 +182,10 @@ func same[T any](t *testing.T, what string, got, want T) {
 	}
 }
 
-func mentions(t *testing.T, text string, words ...string) {
-	t.Helper()
-	for _, word := range words {
-		if !strings.Contains(text, word) {
-			t.Errorf("%q is missing from: %s", word, text)
-		}
-	}
-}
-
-func wantError(t *testing.T, err error, class plugins.Class, words ...string) {
-	t.Helper()
-	if err == nil || plugins.ClassOf(err) != class {
-		t.Fatalf("got %v (%s), want an error of class %q", err, plugins.ClassOf(err), class)
-	}
-	mentions(t, err.Error(), words...)
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func page(t *testing.T, name string) string {
 	t.Helper()
 	text, err := os.ReadFile("../../docs/" + name)
-	must(t, err)
+	expect.OK(t, err)
 	return string(text)
 }
 

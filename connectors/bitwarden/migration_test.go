@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	sim "github.com/scimbridge/scimbridge/internal/simulator/bitwarden"
@@ -18,7 +19,7 @@ import (
 func writeFile(t *testing.T, b *bridgetest.Bridge, name, text string) string {
 	t.Helper()
 	path := filepath.Join(b.Dir, name)
-	must(t, os.WriteFile(path, []byte(text), 0o600))
+	expect.OK(t, os.WriteFile(path, []byte(text), 0o600))
 	return path
 }
 
@@ -26,13 +27,13 @@ func writeFile(t *testing.T, b *bridgetest.Bridge, name, text string) string {
 func (o *org) send(method, path, body string) {
 	o.t.Helper()
 	base, err := url.Parse(o.wire.URL)
-	must(o.t, err)
+	expect.OK(o.t, err)
 	client, err := new(plugins.Config).HTTPClient(plugins.HTTPOptions{BaseURL: base, OAuth: &plugins.OAuth{
 		TokenURL: base.JoinPath("identity/connect/token"), ClientID: sim.ClientID, ClientSecret: sim.ClientSecret, Scopes: []string{"api.organization"},
 	}})
-	must(o.t, err)
+	expect.OK(o.t, err)
 	_, err = client.Do(o.t.Context(), plugins.HTTPRequest{Method: method, Path: "/api/public/" + path, Body: []byte(body)})
-	must(o.t, err)
+	expect.OK(o.t, err)
 }
 
 // It follows the steps of docs/directory-connector.md.
@@ -80,7 +81,7 @@ func TestTakingOverFromDirectoryConnector(t *testing.T) {
 	same(t, "the groups", o.Groups(), groups)
 	same(t, "invitations", o.Invitations(), invitations)
 	same(t, "the writes", o.writes(), []string{"PUT members/ID"})
-	mentions(t, b.Run("reconcile", target, "--repair"), dee, "owner@example.com")
+	expect.Mentions(t, b.Run("reconcile", target, "--repair"), dee, "owner@example.com")
 	b.SettleClean(target)
 	same(t, "the members after a repair", o.Members(), members)
 }

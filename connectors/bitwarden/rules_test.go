@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	sim "github.com/scimbridge/scimbridge/internal/simulator/bitwarden"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -99,9 +100,9 @@ func TestRuleB4OwnersAreRefusedUnlessAllowed(t *testing.T) {
 
 	guarded := o.open()
 	_, err := guarded.Enable(t.Context(), account(o.member(bob).ID))
-	wantError(t, err, plugins.Rejected, "only another owner may restore")
+	expect.Error(t, err, plugins.Rejected, "only another owner may restore")
 	_, err = guarded.Delete(t.Context(), account(o.member(bob).ID))
-	wantError(t, err, plugins.Rejected, "only another owner may remove")
+	expect.Error(t, err, plugins.Rejected, "only another owner may remove")
 	o.wantStatuses(statuses{ada: sim.Confirmed, bob: sim.Revoked})
 }
 
@@ -115,8 +116,8 @@ func TestRuleB5PlanAndTheManualWarnOfALockout(t *testing.T) {
 	}
 	b.SetConfig(o.config(`scope = user.title == "Staff"`, ""))
 	warning := []string{"no master password", "locked out of their whole Bitwarden account", "account recovery"}
-	mentions(t, b.Run("plan"), warning...)
-	mentions(t, page(t, "connectors/bitwarden.md"), warning...)
+	expect.Mentions(t, b.Run("plan"), warning...)
+	expect.Mentions(t, page(t, "connectors/bitwarden.md"), warning...)
 	o.wantStatuses(statuses{ada: sim.Invited})
 }
 
@@ -214,7 +215,7 @@ func TestRuleB9WhatProvisioningDidIsLogged(t *testing.T) {
 	same(t, "the target's events", got, []string{
 		"provisioned " + ada, "deprovisioned " + ada, "revocation_confirmed " + ada, "group_provisioned Sales", "group_deprovisioned Sales",
 	})
-	mentions(t, b.Run("log", "--target", target), "created account", "deleted account", "deleted role")
+	expect.Mentions(t, b.Run("log", "--target", target), "created account", "deleted account", "deleted role")
 	if strings.Contains(b.Output(), sim.ClientSecret) {
 		t.Error("the log has the API key")
 	}
@@ -226,7 +227,7 @@ func TestRuleB10DirectoryConnectorIsSwitchedOffFirst(t *testing.T) {
 		t.Error("the guide does not switch Directory Connector off before provisioning starts")
 	}
 	b := bridgetest.New(t, "")
-	mentions(t, b.Run("import", "bwdc", writeFile(t, b, "data.json", `{"stateVersion": 8, "directoryType": 1, "sync": {"users": true}}`)),
+	expect.Mentions(t, b.Run("import", "bwdc", writeFile(t, b, "data.json", `{"stateVersion": 8, "directoryType": 1, "sync": {"users": true}}`)),
 		"Switch Directory Connector off")
 }
 
@@ -241,7 +242,7 @@ func TestAChangedAddressKeepsTheMemberAndNeverBlocksRevoking(t *testing.T) {
 	if len(notices) != 1 {
 		t.Fatalf("got notices %+v, want one", notices)
 	}
-	mentions(t, notices[0].Detail, "ada.king@example.com", ada)
+	expect.Mentions(t, notices[0].Detail, "ada.king@example.com", ada)
 
 	b.Set(user, "active", false)
 	b.SettleClean(target)

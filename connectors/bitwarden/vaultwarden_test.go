@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	sim "github.com/scimbridge/scimbridge/internal/simulator/bitwarden"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -68,21 +69,21 @@ func TestVaultwardenDoesNotRestoreWhoLeftBeforeTheFirstImport(t *testing.T) {
 	o.AddMember(sim.Member{Email: ada, Status: sim.Confirmed})
 	c := o.openWith(vaultwardenMode)
 	found, err := c.Find(t.Context(), plugins.FindRequest{Attributes: attributes(ada, "")})
-	must(t, err)
+	expect.OK(t, err)
 	revoked, err := c.Disable(t.Context(), plugins.AccountRequest{Account: found.Match.Ref})
-	must(t, err)
+	expect.OK(t, err)
 	_, err = c.Update(t.Context(), plugins.UpdateRequest{Account: plugins.Ref{ID: ada, Memo: revoked.Account.Memo}, Finish: true})
-	must(t, err)
+	expect.OK(t, err)
 	o.wantStatuses(statuses{ada: sim.Revoked})
 }
 
 func TestTheWrongModeIsNamedAndWritesNothing(t *testing.T) {
-	wantError(t, newOrg(t, sim.Options{Product: sim.Vaultwarden}).open().Check(t.Context()), plugins.Down, `set mode = "vaultwarden"`)
+	expect.Error(t, newOrg(t, sim.Options{Product: sim.Vaultwarden}).open().Check(t.Context()), plugins.Down, `set mode = "vaultwarden"`)
 
 	o := newOrg(t, sim.Options{})
 	o.AddMember(sim.Member{Email: ada, ExternalID: ada})
 	_, err := o.openWith(vaultwardenMode).Disable(t.Context(), account(ada))
-	wantError(t, err, plugins.Down, "take mode out")
+	expect.Error(t, err, plugins.Down, "take mode out")
 	o.wantStatuses(statuses{ada: sim.Invited})
 }
 
@@ -93,5 +94,5 @@ func TestVaultwardenRefusesWhatItCannotDoAtLoad(t *testing.T) {
 	if err == nil {
 		t.Fatal("the config passed")
 	}
-	mentions(t, err.Error(), "not remove one", "cannot list members", "added by hand")
+	expect.Mentions(t, err.Error(), "not remove one", "cannot list members", "added by hand")
 }

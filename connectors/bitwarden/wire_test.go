@@ -7,6 +7,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	sim "github.com/scimbridge/scimbridge/internal/simulator/bitwarden"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -32,13 +33,13 @@ func TestAnAdminWhoIsQuickerCausesNoFailure(t *testing.T) {
 	c, id := o.open(), o.AddMember(sim.Member{Email: ada})
 	o.before(http.MethodPost, "/revoke", func() { o.EditMember(ada, func(m *sim.Member) { m.Status = sim.Revoked }) })
 	_, err := c.Disable(t.Context(), account(id))
-	must(t, err)
+	expect.OK(t, err)
 	o.before(http.MethodPost, "/restore", func() { o.EditMember(ada, func(m *sim.Member) { m.Status = sim.Invited }) })
 	_, err = c.Enable(t.Context(), account(id))
-	must(t, err)
+	expect.OK(t, err)
 	o.before(http.MethodPost, "/revoke", func() { o.Remove(id) })
 	_, err = c.Disable(t.Context(), account(id))
-	wantError(t, err, plugins.NotFound)
+	expect.Error(t, err, plugins.NotFound)
 }
 
 func TestAFullOrganisationHasNoSeat(t *testing.T) {
@@ -47,9 +48,9 @@ func TestAFullOrganisationHasNoSeat(t *testing.T) {
 		o.AddMember(sim.Member{Email: ada})
 		c, revoked := o.open(), o.AddMember(sim.Member{Email: bob, Status: sim.Revoked})
 		_, err := c.Create(t.Context(), plugins.CreateRequest{Attributes: attributes(cy, "")})
-		wantError(t, err, plugins.NoSeat)
+		expect.Error(t, err, plugins.NoSeat)
 		_, err = c.Enable(t.Context(), account(revoked))
-		wantError(t, err, plugins.NoSeat)
+		expect.Error(t, err, plugins.NoSeat)
 	}
 }
 
@@ -57,20 +58,20 @@ func TestRefusalsKeepTheirCause(t *testing.T) {
 	o := newOrg(t, sim.Options{})
 	c, ctx := o.openWith(plugins.Settings{"manage_owners": plugins.Bool(true)}), t.Context()
 	_, err := c.Disable(ctx, account(o.AddMember(sim.Member{Email: ada, Type: sim.Owner, Status: sim.Confirmed})))
-	wantError(t, err, plugins.Rejected, "at least one confirmed owner")
+	expect.Error(t, err, plugins.Rejected, "at least one confirmed owner")
 	_, err = c.Enable(ctx, account(o.AddMember(sim.Member{Email: bob, Status: sim.Revoked, RestoresTo: sim.Confirmed, BreaksPolicy: true})))
-	wantError(t, err, plugins.Rejected, "two-step login")
+	expect.Error(t, err, plugins.Rejected, "two-step login")
 	_, err = o.open().CreateRole(ctx, plugins.CreateRoleRequest{Role: plugins.Role{Name: strings.Repeat("x", 101)}})
-	wantError(t, err, plugins.Rejected, "maximum length of 100")
+	expect.Error(t, err, plugins.Rejected, "maximum length of 100")
 
 	invitation := plugins.CreateRequest{Attributes: attributes(cy, ""), Roles: []plugins.Role{{ID: o.AddGroup(sim.Group{Name: "Sales"})}}}
 	o.SetMailDown(true)
 	_, err = c.Create(ctx, invitation)
-	wantError(t, err, plugins.TryAgain, "mail settings")
+	expect.Error(t, err, plugins.TryAgain, "mail settings")
 	o.SetMailDown(false)
 	o.Remove(invitation.Roles[0].ID)
 	_, err = c.Create(ctx, invitation)
-	wantError(t, err, plugins.RoleNotFound)
+	expect.Error(t, err, plugins.RoleNotFound)
 }
 
 func TestAStray404IsNotBelieved(t *testing.T) {
@@ -78,9 +79,9 @@ func TestAStray404IsNotBelieved(t *testing.T) {
 	c, id, group := o.open(), o.AddMember(sim.Member{Email: ada}), o.AddGroup(sim.Group{Name: "Sales"})
 	o.wire.SetFault(bridgetest.Answer(http.StatusNotFound, func(r bridgetest.Request) bool { return uuidPattern.MatchString(r.Target) }))
 	_, err := c.Disable(t.Context(), account(id))
-	wantError(t, err, plugins.TryAgain, "is listed")
+	expect.Error(t, err, plugins.TryAgain, "is listed")
 	_, err = c.DeleteRole(t.Context(), plugins.RoleRequest{Role: plugins.Role{ID: group}})
-	wantError(t, err, plugins.TryAgain, "is listed")
+	expect.Error(t, err, plugins.TryAgain, "is listed")
 }
 
 // Only after a refusal does the bridge revoke the member instead.
@@ -90,16 +91,16 @@ func TestARemovalThatAGatewayBlocksIsARefusal(t *testing.T) {
 	for _, status := range []int{http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed} {
 		o.wire.SetFault(bridgetest.Answer(status, func(r bridgetest.Request) bool { return r.Method == http.MethodDelete }))
 		_, err := c.Delete(t.Context(), account(id))
-		wantError(t, err, plugins.Rejected, http.StatusText(status))
+		expect.Error(t, err, plugins.Rejected, http.StatusText(status))
 		_, err = c.DeleteRole(t.Context(), plugins.RoleRequest{Role: plugins.Role{ID: o.AddGroup(sim.Group{Name: "Sales"})}})
-		wantError(t, err, plugins.Rejected, http.StatusText(status))
+		expect.Error(t, err, plugins.Rejected, http.StatusText(status))
 	}
 	o.wire.SetFault(bridgetest.Answer(http.StatusBadGateway, bridgetest.Request.IsWrite))
 	_, err := c.Delete(t.Context(), account(id))
-	wantError(t, err, plugins.Down)
+	expect.Error(t, err, plugins.Down)
 	o.before(http.MethodDelete, id, func() { o.Remove(id) })
 	_, err = c.Delete(t.Context(), account(id))
-	wantError(t, err, plugins.NotFound)
+	expect.Error(t, err, plugins.NotFound)
 }
 
 func TestARemovalThatTheServerCrashesOnEndsAccess(t *testing.T) {
@@ -107,7 +108,7 @@ func TestARemovalThatTheServerCrashesOnEndsAccess(t *testing.T) {
 	c, id := o.open(), o.AddMember(sim.Member{Email: ada})
 	o.wire.SetFault(bridgetest.Answer(http.StatusInternalServerError, func(r bridgetest.Request) bool { return r.Method == http.MethodDelete }))
 	_, err := c.Delete(t.Context(), account(id))
-	wantError(t, err, plugins.TryAgain, "is revoked", "500")
+	expect.Error(t, err, plugins.TryAgain, "is revoked", "500")
 	o.wantStatuses(statuses{ada: sim.Revoked})
 }
 
@@ -117,7 +118,7 @@ func TestAGroupGivenByHandWhileAnotherIsLookedUpStays(t *testing.T) {
 	ours, theirs := o.AddGroup(sim.Group{Name: "Ours"}), o.AddGroup(sim.Group{Name: "Theirs"})
 	o.before(http.MethodGet, ours, func() { o.EditMember(ada, func(m *sim.Member) { m.Groups = []string{theirs} }) })
 	_, err := c.AssignRole(t.Context(), membership(id, ours))
-	must(t, err)
+	expect.OK(t, err)
 	same(t, "Ada's groups", o.member(ada).Groups, []string{ours, theirs})
 }
 
@@ -128,23 +129,23 @@ func TestAReplyThatIsNotWholeLeadsToNoWrite(t *testing.T) {
 	for _, body := range []string{`{}`, `{"data":null}`, `{"data":[{"email":"x@example.com"}]}`, `{"data":[],"continuationToken":"members"}`} {
 		o.answer(http.MethodGet, "members", body)
 		_, err := c.Find(ctx, plugins.FindRequest{Attributes: attributes(ada, "")})
-		wantError(t, err, plugins.TryAgain)
+		expect.Error(t, err, plugins.TryAgain)
 	}
 	update := plugins.UpdateRequest{Account: plugins.Ref{ID: id}, Changed: attributes(ada, "new")}
 	o.answer(http.MethodGet, id, `{"id":"`+id+`","status":0,"collections":[]}`)
 	_, err := c.Update(ctx, update)
-	wantError(t, err, plugins.TryAgain, "incomplete")
+	expect.Error(t, err, plugins.TryAgain, "incomplete")
 	o.answer(http.MethodGet, id, `{"id":"`+id+`","status":0,"type":2,"collections":null}`)
 	_, err = c.Update(ctx, update)
-	wantError(t, err, plugins.Rejected, "would wipe them")
+	expect.Error(t, err, plugins.Rejected, "would wipe them")
 	o.answer(http.MethodGet, "/group-ids", "null")
 	_, err = c.AssignRole(ctx, membership(id, group))
-	wantError(t, err, plugins.TryAgain)
+	expect.Error(t, err, plugins.TryAgain)
 	same(t, "the writes", o.writes(), nil)
 
 	o.answer(http.MethodPost, "/revoke", "<html>Sign in</html>")
 	_, err = c.Disable(ctx, account(id))
-	wantError(t, err, plugins.Down, "login page")
+	expect.Error(t, err, plugins.Down, "login page")
 }
 
 func TestMembershipsMadeAtOnceAllStay(t *testing.T) {
@@ -167,13 +168,13 @@ func TestMembershipsMadeAtOnceAllStay(t *testing.T) {
 	other := o.AddMember(sim.Member{Email: bob})
 	o.before(http.MethodPut, "-ids", func() { o.EditMember(bob, func(m *sim.Member) { m.Groups = []string{want[0]} }) })
 	_, err := c.RemoveRole(t.Context(), membership(id, want[0]))
-	must(t, err)
+	expect.OK(t, err)
 	o.wantIn("A", bob)
 
 	kept, err := c.DeleteRole(t.Context(), plugins.RoleRequest{Role: plugins.Role{ID: want[0]}})
-	must(t, err)
-	mentions(t, kept.Kept, "members")
+	expect.OK(t, err)
+	expect.Mentions(t, kept.Kept, "members")
 	o.Remove(want[0])
 	_, err = c.AssignRole(t.Context(), membership(other, want[0]))
-	wantError(t, err, plugins.RoleNotFound)
+	expect.Error(t, err, plugins.RoleNotFound)
 }

@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/scimbridge/scimbridge/connectors/creatio"
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/creatio"
 	"github.com/scimbridge/scimbridge/plugins"
 	"github.com/scimbridge/scimbridge/plugins/plugintest"
@@ -14,13 +15,13 @@ func TestConformance(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			s := newSite(t, simulator.Options{NetCore: netCore, Licenses: map[string]int{"sales": 9, "studio": 9}})
-			settings, wrong := s.settings(), texts("password", "not-the-password")
+			settings, wrong := s.settings(), expect.Texts("password", "not-the-password")
 			if netCore {
-				settings, wrong = plugins.Settings(texts(append(s.oauth(), "url", s.URL)...)), texts("client_secret", "not-the-secret")
+				settings, wrong = plugins.Settings(expect.Texts(append(s.oauth(), "url", s.URL)...)), expect.Texts("client_secret", "not-the-secret")
 			}
 			plugintest.Run(t, creatio.Plugin(), plugintest.Options{
 				Settings:   settings,
-				Attributes: texts("language", "de-DE", "middle_name", ""),
+				Attributes: expect.Texts("language", "de-DE", "middle_name", ""),
 				ParentRole: everyone,
 				Licenses:   []string{"sales", "studio"},
 				Unusable:   []plugins.Settings{plugins.Settings(wrong)},

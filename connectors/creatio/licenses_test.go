@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/creatio"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -20,26 +21,26 @@ func TestLicenses(t *testing.T) {
 
 	t.Run("they are released before the deactivation, and do not come back", func(t *testing.T) {
 		ada := holder(t, "ada")
-		must(conn.Disable(t.Context(), ada))(t)
-		equal(t, "writes", s.writes(), []string{"UpdateLicenseInfo", "UpdateOrCreateUser"})
-		must(conn.Enable(t.Context(), ada))(t)
-		equal(t, "licences", s.user(t, "ada").Licenses, nil)
+		expect.Must(conn.Disable(t.Context(), ada))(t)
+		expect.Equal(t, "writes", s.writes(), []string{"UpdateLicenseInfo", "UpdateOrCreateUser"})
+		expect.Must(conn.Enable(t.Context(), ada))(t)
+		expect.Equal(t, "licences", s.user(t, "ada").Licenses, nil)
 	})
 	t.Run("a failed release does not keep the user active, and is made up for", func(t *testing.T) {
 		bob := holder(t, "bob")
 		s.on("UpdateLicenseInfo", reply(http.StatusInternalServerError, ""))
-		wantError(t, errorOf(conn.Disable(t.Context(), bob)), plugins.TryAgain, "not released yet")
-		equal(t, "active", s.user(t, "bob").Active, false)
+		expect.Error(t, expect.ErrorOf(conn.Disable(t.Context(), bob)), plugins.TryAgain, "not released yet")
+		expect.Equal(t, "active", s.user(t, "bob").Active, false)
 		s.SetFault(nil)
-		must(conn.Disable(t.Context(), bob))(t)
-		equal(t, "licences", s.user(t, "bob").Licenses, nil)
+		expect.Must(conn.Disable(t.Context(), bob))(t)
+		expect.Equal(t, "licences", s.user(t, "bob").Licenses, nil)
 	})
 	t.Run("without the right a leaver still goes", func(t *testing.T) {
 		cy := holder(t, "cy")
 		s.Permit(simulator.CanManageLicUsers, false)
-		wantError(t, errorOf(conn.GrantLicense(t.Context(), plugins.LicenseRequest{Account: cy.Account, License: "scarce"})), plugins.Rejected, simulator.CanManageLicUsers)
-		mentions(t, must(conn.Disable(t.Context(), cy))(t).Notice, simulator.CanManageLicUsers)
-		equal(t, "active", s.user(t, "cy").Active, false)
+		expect.Error(t, expect.ErrorOf(conn.GrantLicense(t.Context(), plugins.LicenseRequest{Account: cy.Account, License: "scarce"})), plugins.Rejected, simulator.CanManageLicUsers)
+		expect.Mentions(t, expect.Must(conn.Disable(t.Context(), cy))(t).Notice, simulator.CanManageLicUsers)
+		expect.Equal(t, "active", s.user(t, "cy").Active, false)
 	})
 	t.Run("the last seat goes to someone else during the grant", func(t *testing.T) {
 		grant := plugins.LicenseRequest{Account: holder(t, "di").Account, License: "scarce"}
@@ -47,9 +48,9 @@ func TestLicenses(t *testing.T) {
 			s.AddUser(simulator.User{Name: "faster", Active: true, Licenses: []string{"scarce"}})
 			app(w)
 		})
-		wantError(t, errorOf(conn.GrantLicense(t.Context(), grant)), plugins.NoSeat, "scarce")
+		expect.Error(t, expect.ErrorOf(conn.GrantLicense(t.Context(), grant)), plugins.NoSeat, "scarce")
 	})
 	t.Run("an unknown name lists the known ones", func(t *testing.T) {
-		wantError(t, errorOf(conn.GrantLicense(t.Context(), plugins.LicenseRequest{Account: holder(t, "ed").Account, License: "sale"})), plugins.Rejected, `"studio"`)
+		expect.Error(t, expect.ErrorOf(conn.GrantLicense(t.Context(), plugins.LicenseRequest{Account: holder(t, "ed").Account, License: "sale"})), plugins.Rejected, `"studio"`)
 	})
 }

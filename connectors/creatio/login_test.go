@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/scimbridge/scimbridge/connectors/creatio"
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/creatio"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -41,12 +42,12 @@ func TestAnExpiredLoginIsRenewedOnceOnEveryPlatform(t *testing.T) {
 				settings = s.oauth()
 			}
 			conn, role := s.open(t, settings...), s.addRole("Sales")
-			ada := must(conn.Create(t.Context(), joiner("ada")))(t).Account
-			equal(t, "logins at first", count(s.calls(), "Login", "token"), 1)
+			ada := expect.Must(conn.Create(t.Context(), joiner("ada")))(t).Account
+			expect.Equal(t, "logins at first", count(s.calls(), "Login", "token"), 1)
 
 			// A write meets the expiry here, and several reads at once below.
 			s.ExpireLogins()
-			must(conn.AssignRole(t.Context(), plugins.MembershipRequest{Account: ada, Role: plugins.Role{ID: role}}))(t)
+			expect.Must(conn.AssignRole(t.Context(), plugins.MembershipRequest{Account: ada, Role: plugins.Role{ID: role}}))(t)
 			s.wantRoles(t, "ada", everyone, "Sales")
 			s.Forget()
 			s.ExpireLogins()
@@ -64,7 +65,7 @@ func TestAnExpiredLoginIsRenewedOnceOnEveryPlatform(t *testing.T) {
 					t.Errorf("a request went to the other platform's path: %s", r.Target)
 				}
 			}
-			equal(t, "logins after the expiry", count(s.calls(), "Login", "token"), 1)
+			expect.Equal(t, "logins after the expiry", count(s.calls(), "Login", "token"), 1)
 		})
 	}
 }
@@ -74,14 +75,14 @@ func TestALoginPageWithStatus200IsNoSuccess(t *testing.T) {
 	conn, id := s.open(t), s.addEmployee("ada", "")
 	page := reply(http.StatusOK, "\uFEFF<!DOCTYPE html><title>Log in</title>")
 	s.on("UpdateOrCreateUser", page)
-	wantError(t, errorOf(conn.Disable(t.Context(), account(id))), plugins.Down, "web page")
+	expect.Error(t, expect.ErrorOf(conn.Disable(t.Context(), account(id))), plugins.Down, "web page")
 
 	s.on("UpdateOrCreateUser", func(w http.ResponseWriter, r bridgetest.Request, app func(http.ResponseWriter)) {
 		s.SetFault(nil)
 		page(w, r, app)
 	})
-	must(conn.Disable(t.Context(), account(id)))(t)
-	equal(t, "active after a new login", s.user(t, "ada").Active, false)
+	expect.Must(conn.Disable(t.Context(), account(id)))(t)
+	expect.Equal(t, "active after a new login", s.user(t, "ada").Active, false)
 }
 
 func TestWhatStopsEveryCallIsAnOutageWithItsCause(t *testing.T) {
@@ -90,24 +91,24 @@ func TestWhatStopsEveryCallIsAnOutageWithItsCause(t *testing.T) {
 		conn := s.open(t, "password", "not-the-password")
 		const probes = 20
 		for range probes {
-			wantError(t, conn.Check(t.Context()), plugins.Down, "login was refused")
+			expect.Error(t, conn.Check(t.Context()), plugins.Down, "login was refused")
 		}
 		if logins := count(s.calls(), "Login"); logins > probes/4 {
 			t.Errorf("%d probes made %d logins", probes, logins)
 		}
 	})
 	t.Run("a wrong secret", func(t *testing.T) {
-		wantError(t, s.open(t, append(s.oauth(), "client_secret", "wrong-secret")...).Check(t.Context()), plugins.Down, "secret")
+		expect.Error(t, s.open(t, append(s.oauth(), "client_secret", "wrong-secret")...).Check(t.Context()), plugins.Down, "secret")
 	})
 	t.Run("a wrong address", func(t *testing.T) {
-		wantError(t, s.open(t, "url", s.URL+"/other").Check(t.Context()), plugins.Down, "address may be wrong")
-		wantError(t, s.open(t, append(s.oauth(), "url", s.URL+"/other")...).Check(t.Context()), plugins.Down, "no Creatio answers")
+		expect.Error(t, s.open(t, "url", s.URL+"/other").Check(t.Context()), plugins.Down, "address may be wrong")
+		expect.Error(t, s.open(t, append(s.oauth(), "url", s.URL+"/other")...).Check(t.Context()), plugins.Down, "no Creatio answers")
 	})
 	t.Run("a missing right", func(t *testing.T) {
 		s.Permit(simulator.CanManageAdministration, false)
 		conn := s.open(t)
-		wantError(t, conn.Check(t.Context()), plugins.Down, simulator.CanManageAdministration)
-		wantError(t, errorOf(conn.Disable(t.Context(), account(s.addEmployee("ada", "")))), plugins.Down, simulator.CanManageAdministration)
+		expect.Error(t, conn.Check(t.Context()), plugins.Down, simulator.CanManageAdministration)
+		expect.Error(t, expect.ErrorOf(conn.Disable(t.Context(), account(s.addEmployee("ada", "")))), plugins.Down, simulator.CanManageAdministration)
 	})
 }
 
@@ -120,11 +121,11 @@ func TestMistakesInTheSettings(t *testing.T) {
 		"keep one way to sign in":                  slices.Concat(forms, []string{"client_id", "c"}),
 		"identity_url: is required":                {"url", "https://crm.example.com", "client_id", "c", "client_secret", "s"},
 	} {
-		_, err := creatio.Plugin().OpenLocal(t.Context(), plugins.Settings(texts(pairs...)))
+		_, err := creatio.Plugin().OpenLocal(t.Context(), plugins.Settings(expect.Texts(pairs...)))
 		if err == nil || !strings.Contains(err.Error(), words) {
 			t.Errorf("got %v, want an error with %q", err, words)
 		}
 	}
 	// Opening reaches nothing, so this only shows that a cloud site needs no identity_url.
-	must(creatio.Plugin().OpenLocal(t.Context(), plugins.Settings(texts("url", "https://example.creatio.com", "client_id", "c", "client_secret", "s"))))(t)
+	expect.Must(creatio.Plugin().OpenLocal(t.Context(), plugins.Settings(expect.Texts("url", "https://example.creatio.com", "client_id", "c", "client_secret", "s"))))(t)
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/creatio"
 )
@@ -13,7 +14,7 @@ import (
 // TestTheManualsConfigCostsTheCallsThatItStates runs the page's config, and holds its table of requests true.
 func TestTheManualsConfigCostsTheCallsThatItStates(t *testing.T) {
 	t.Parallel()
-	page := string(must(os.ReadFile("../../docs/connectors/creatio.md"))(t))
+	page := string(expect.Must(os.ReadFile("../../docs/connectors/creatio.md"))(t))
 	_, config, _ := strings.Cut(page, "```hcl")
 	config, _, _ = strings.Cut(config, "```")
 

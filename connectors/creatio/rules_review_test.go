@@ -4,6 +4,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/creatio"
@@ -11,7 +12,7 @@ import (
 
 func approve(t *testing.T, b *bridgetest.Bridge, approval api.Approval) {
 	t.Helper()
-	must(admin[api.Page[api.Approved]](t, b, "groups/approve", approval))(t)
+	expect.Must(admin[api.Page[api.Approved]](t, b, "groups/approve", approval))(t)
 	b.Settle()
 }
 
@@ -21,7 +22,7 @@ func refuse(t *testing.T, b *bridgetest.Bridge, approval api.Approval, words ...
 	if err == nil {
 		t.Fatalf("%+v was approved", approval)
 	}
-	mentions(t, err.Error(), words...)
+	expect.Mentions(t, err.Error(), words...)
 }
 
 func groups(names ...string) []string { return names }
@@ -44,13 +45,13 @@ func TestReviewRules(t *testing.T) {
 		b.AddMembers(b.CreateGroup("Europe"), eva)
 		b.SettleClean(target)
 		for name, group := range b.Groups(target) {
-			equal(t, "state of "+name, group.State, api.GroupAwaitsReview)
+			expect.Equal(t, "state of "+name, group.State, api.GroupAwaitsReview)
 		}
 		europe := b.Groups(target)["Europe"]
-		equal(t, "created, then updated", !europe.Created.IsZero() && europe.Updated.After(europe.Created), true)
-		mentions(t, b.Run("groups", "list", target), "Europe", "CREATED", "UPDATED", "awaiting review")
+		expect.Equal(t, "created, then updated", !europe.Created.IsZero() && europe.Updated.After(europe.Created), true)
+		expect.Mentions(t, b.Run("groups", "list", target), "Europe", "CREATED", "UPDATED", "awaiting review")
 		refuse(t, b, api.Approval{Groups: groups("Europe"), Role: "Namesake", Create: "Other", Parent: everyone}, "not both")
-		equal(t, "writes", s.writes(), nil)
+		expect.Equal(t, "writes", s.writes(), nil)
 		bridgetest.New(t, s.config("groups {\nmode = \"mirror\"\n}")).Refused("no group becomes a role by itself", "validate")
 	})
 	t.Run("RuleC10_ParentsBuildATree", func(t *testing.T) {
@@ -60,7 +61,7 @@ func TestReviewRules(t *testing.T) {
 		b.Run("groups", "approve", target, "France", "Spain", "--parent", "EMEA")
 		b.SettleClean(target)
 		emea := s.role(t, "EMEA")
-		equal(t, "parents", []string{emea.ParentID, s.role(t, "France").ParentID, s.role(t, "Spain").ParentID}, []string{simulator.AllEmployees, emea.ID, emea.ID})
+		expect.Equal(t, "parents", []string{emea.ParentID, s.role(t, "France").ParentID, s.role(t, "Spain").ParentID}, []string{simulator.AllEmployees, emea.ID, emea.ID})
 		s.wantRoles(t, "eva", "EMEA")
 	})
 	t.Run("RuleC12_RefusalsNameTheCause", func(t *testing.T) {
@@ -74,16 +75,16 @@ func TestReviewRules(t *testing.T) {
 		refuse(t, b, api.Approval{Groups: groups("Asia", "Namesake"), Role: "Namesake"}, "only one group")
 		refuse(t, b, api.Approval{Groups: groups("Asia"), Role: "All external users"}, "no role")
 		b.SettleClean(target)
-		equal(t, "state", b.Groups(target)["Asia"].State, api.GroupAwaitsReview)
-		equal(t, "writes", s.writes(), nil)
+		expect.Equal(t, "state", b.Groups(target)["Asia"].State, api.GroupAwaitsReview)
+		expect.Equal(t, "writes", s.writes(), nil)
 	})
 	t.Run("RuleC13_MembersWhoFailDoNotStopTheGroup", func(t *testing.T) {
 		obstacle := s.addEmployee("clash", "someone.else@example.com")
 		b.CreateGroup("Ops", b.CreateUser("clash"), b.CreateUser("olga"), eva)
 		approve(t, b, api.Approval{Groups: groups("Ops"), Parent: everyone})
 		failure, group := b.SettleFailed(target, obstacle), b.Groups(target)["Ops"]
-		equal(t, "the failure", append(failure.Groups, failure.User), []string{"Ops", "clash"})
-		equal(t, "the group", []any{group.State, group.RoleID, group.FailedMembers}, []any{api.GroupProvisioned, s.role(t, "Ops").ID, 1})
+		expect.Equal(t, "the failure", append(failure.Groups, failure.User), []string{"Ops", "clash"})
+		expect.Equal(t, "the group", []any{group.State, group.RoleID, group.FailedMembers}, []any{api.GroupProvisioned, s.role(t, "Ops").ID, 1})
 		s.wantRoles(t, "olga", "Ops")
 		s.wantRoles(t, "eva", "EMEA", "Ops")
 
@@ -91,7 +92,7 @@ func TestReviewRules(t *testing.T) {
 		b.Run("retry", target)
 		b.SettleClean(target)
 		s.wantRoles(t, "clash", "Ops")
-		equal(t, "failed members", b.Groups(target)["Ops"].FailedMembers, 0)
+		expect.Equal(t, "failed members", b.Groups(target)["Ops"].FailedMembers, 0)
 	})
 	t.Run("RuleC14_TheMappingIsByID", func(t *testing.T) {
 		group, _ := mapped(t, "Audit")
@@ -102,7 +103,7 @@ func TestReviewRules(t *testing.T) {
 		b.AddMembers(group, b.CreateUser("auditor"))
 		b.SettleClean(target)
 		s.wantRoles(t, "auditor", "Internal audit")
-		equal(t, "the group's role", b.Groups(target)["Audit"].Role, "Internal audit")
+		expect.Equal(t, "the group's role", b.Groups(target)["Audit"].Role, "Internal audit")
 	})
 	t.Run("RuleC14_ADeletedRoleSendsTheGroupBackToReview", func(t *testing.T) {
 		// The bridge learns of it from a listing, a new member, or a member who has an account.
@@ -118,7 +119,7 @@ func TestReviewRules(t *testing.T) {
 			notice(group)
 			b.SettleClean(target)
 			s.wantRoles(t, "in"+name, everyone)
-			equal(t, "state of "+name, b.Groups(target)[name].State, api.GroupAwaitsReview)
+			expect.Equal(t, "state of "+name, b.Groups(target)[name].State, api.GroupAwaitsReview)
 		}
 		s.wantNoUser(t, "late")
 		approve(t, b, api.Approval{Groups: groups("Joined"), Parent: everyone})
@@ -136,13 +137,13 @@ func TestReviewRules(t *testing.T) {
 		}
 		b.SettleClean(target)
 		listed := b.Groups(target)
-		equal(t, "one role has the name", listed["Single"].Suggestion, &api.Suggestion{Role: "single", RoleID: single})
-		equal(t, "several have", listed["Twice"].Suggestion, nil)
-		equal(t, "the one is mapped", listed["EMEA"].Suggestion, nil)
-		equal(t, "none has", listed["Italy"].Suggestion, &api.Suggestion{Create: "Italy", Parent: "EMEA"})
+		expect.Equal(t, "one role has the name", listed["Single"].Suggestion, &api.Suggestion{Role: "single", RoleID: single})
+		expect.Equal(t, "several have", listed["Twice"].Suggestion, nil)
+		expect.Equal(t, "the one is mapped", listed["EMEA"].Suggestion, nil)
+		expect.Equal(t, "none has", listed["Italy"].Suggestion, &api.Suggestion{Create: "Italy", Parent: "EMEA"})
 		approve(t, b, api.Approval{Groups: groups("Single", "Italy")})
-		equal(t, "role", b.Groups(target)["Single"].RoleID, single)
-		equal(t, "parent", s.role(t, "Italy").ParentID, s.role(t, "EMEA").ID)
+		expect.Equal(t, "role", b.Groups(target)["Single"].RoleID, single)
+		expect.Equal(t, "parent", s.role(t, "Italy").ParentID, s.role(t, "EMEA").ID)
 	})
 	t.Run("RuleC15_ARenamedGroup", func(t *testing.T) {
 		existing := s.addRole("Final")
@@ -153,9 +154,9 @@ func TestReviewRules(t *testing.T) {
 		b.RenameGroup(group, "New name")
 		b.SettleClean(target)
 		listed := b.Groups(target)
-		equal(t, "suggestion", listed["Final"].Suggestion, &api.Suggestion{Role: "Final", RoleID: existing})
-		equal(t, "role", []string{listed["New name"].RoleID, listed["New name"].Role}, []string{role, "Old name"})
-		equal(t, "writes", s.writes(), nil)
+		expect.Equal(t, "suggestion", listed["Final"].Suggestion, &api.Suggestion{Role: "Final", RoleID: existing})
+		expect.Equal(t, "role", []string{listed["New name"].RoleID, listed["New name"].Role}, []string{role, "Old name"})
+		expect.Equal(t, "writes", s.writes(), nil)
 		s.wantRoles(t, "stays", "Old name")
 	})
 	t.Run("RuleC16_ADeletedGroupLeavesItsRole", func(t *testing.T) {
@@ -169,6 +170,6 @@ func TestReviewRules(t *testing.T) {
 		s.wantRoles(t, "only", everyone)
 		s.wantRoles(t, "both", "Lasting")
 		s.wantRoles(t, "by-hand", "Project")
-		equal(t, "users who were deactivated", slices.DeleteFunc(s.Users(), func(u simulator.User) bool { return u.Active }), nil)
+		expect.Equal(t, "users who were deactivated", slices.DeleteFunc(s.Users(), func(u simulator.User) bool { return u.Active }), nil)
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/creatio"
@@ -52,13 +53,13 @@ func TestRoleRules(t *testing.T) {
 		s.wantRoles(t, "given", "Sales")
 		s.wantRoles(t, "had-it", "Sales", everyone)
 		writes := s.writes()
-		equal(t, "the new role comes first", slices.Index(writes, "AddUserRoles") < slices.Index(writes, "RemoveUsersInRoles"), true)
+		expect.Equal(t, "the new role comes first", slices.Index(writes, "AddUserRoles") < slices.Index(writes, "RemoveUsersInRoles"), true)
 	})
 	t.Run("RuleC8_TakingItAwayIsNoRevocation", func(t *testing.T) {
 		user := settled(b.CreateUser("stuck"))
 		s.on("RemoveUsersInRoles", reply(200, `{"RemoveUsersInRolesResult":"{\"Success\":false,\"ExceptionMessage\":\"nein\"}"}`))
 		b.AddMembers(sales, user)
-		equal(t, "overdue", b.SettleFailed(target, "nein").Overdue, false)
+		expect.Equal(t, "overdue", b.SettleFailed(target, "nein").Overdue, false)
 		s.SetFault(nil)
 		b.Run("retry", target)
 		b.SettleClean(target)
@@ -70,28 +71,28 @@ func TestRoleRules(t *testing.T) {
 		b.SettleClean(target)
 		b.AddMembers(sales, user)
 		b.SettleClean(target)
-		equal(t, "active after joining a group", s.user(t, "cycle").Active, false)
+		expect.Equal(t, "active after joining a group", s.user(t, "cycle").Active, false)
 
 		b.Set(user, "active", true)
 		b.SettleClean(target)
 		s.wantRoles(t, "cycle", "Sales")
 		b.RemoveMembers(sales, user)
 		b.SettleClean(target)
-		equal(t, "active after leaving every group", s.user(t, "cycle").Active, true)
+		expect.Equal(t, "active after leaving every group", s.user(t, "cycle").Active, true)
 
 		locked := s.user(t, "cycle")
 		locked.Active = false
 		s.AddUser(locked)
 		b.AddMembers(sales, user)
 		b.SettleClean(target)
-		equal(t, "active after being deactivated by hand", s.user(t, "cycle").Active, false)
+		expect.Equal(t, "active after being deactivated by hand", s.user(t, "cycle").Active, false)
 	})
 	t.Run("RuleC17_ADeletedUserIsDeactivated", func(t *testing.T) {
 		user := b.CreateUser("deleted")
 		b.AddMembers(sales, user)
 		b.DeleteUser(settled(user))
 		b.SettleClean(target)
-		equal(t, "active", s.user(t, "deleted").Active, false)
+		expect.Equal(t, "active", s.user(t, "deleted").Active, false)
 		s.wantRoles(t, "deleted", everyone)
 	})
 	t.Run("RuleC18_ALicenceFromARuleGoesWithTheGroup", func(t *testing.T) {
@@ -101,7 +102,7 @@ func TestRoleRules(t *testing.T) {
 		b.AddMembers(group, next)
 		b.SettleClean(target)
 		sameSet(t, "licences", s.user(t, "seller").Licenses, "studio", "sales")
-		equal(t, "waiting", waits(b), map[string]api.Wait{"next": api.WaitsForLicense})
+		expect.Equal(t, "waiting", waits(b), map[string]api.Wait{"next": api.WaitsForLicense})
 		s.wantRoles(t, "next", "Sellers")
 
 		b.RemoveMembers(group, seller)
@@ -109,7 +110,7 @@ func TestRoleRules(t *testing.T) {
 		sameSet(t, "licences", s.user(t, "seller").Licenses, "studio")
 		b.Set(next, "active", false)
 		b.SettleClean(target)
-		equal(t, "a leaver's licences", s.user(t, "next").Licenses, nil)
+		expect.Equal(t, "a leaver's licences", s.user(t, "next").Licenses, nil)
 	})
 	t.Run("RuleC18_ALicenceFromTheRoleGoesAndTheAllocationStays", func(t *testing.T) {
 		s.AddRole(simulator.Role{Name: "Agents", ParentID: simulator.AllEmployees, Licenses: []string{"service"}})
@@ -118,11 +119,11 @@ func TestRoleRules(t *testing.T) {
 		sameSet(t, "licences", s.user(t, "agent").Licenses, "service")
 		b.RemoveMembers(group, agent)
 		b.SettleClean(target)
-		equal(t, "licences after leaving", s.user(t, "agent").Licenses, nil)
+		expect.Equal(t, "licences after leaving", s.user(t, "agent").Licenses, nil)
 		sameSet(t, "the colleague's licences", s.user(t, "colleague").Licenses, "service")
 		b.DeleteGroup(group)
 		b.SettleClean(target)
-		equal(t, "licences after the group is deleted", s.user(t, "colleague").Licenses, nil)
+		expect.Equal(t, "licences after the group is deleted", s.user(t, "colleague").Licenses, nil)
 		sameSet(t, "the role's licences", s.role(t, "Agents").Licenses, "service")
 	})
 	t.Run("RuleC9_AllEmployeesGivenAsTheDefaultStays", func(t *testing.T) {
@@ -132,7 +133,7 @@ func TestRoleRules(t *testing.T) {
 		b.DeleteGroup(group)
 		b.SettleClean(target)
 		s.wantRoles(t, "plain", everyone)
-		equal(t, "writes", s.writes(), nil)
+		expect.Equal(t, "writes", s.writes(), nil)
 	})
 }
 

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/creatio"
@@ -31,7 +32,7 @@ func admin[Reply any](t *testing.T, b *bridgetest.Bridge, action string, body an
 func reload(t *testing.T, b *bridgetest.Bridge, config string) {
 	t.Helper()
 	b.SetConfig(config)
-	must(api.Call[api.Reloaded](t.Context(), b.Admin(), http.MethodPost, "/reload", nil))(t)
+	expect.Must(api.Call[api.Reloaded](t.Context(), b.Admin(), http.MethodPost, "/reload", nil))(t)
 }
 
 func TestRuleC1OnlyEligibleUsersAreProvisioned(t *testing.T) {
@@ -45,8 +46,8 @@ func TestRuleC1OnlyEligibleUsersAreProvisioned(t *testing.T) {
 	sales := b.CreateGroup("Sales", member)
 	b.CreateGroup("Legal", member, unreviewed)
 	b.SettleClean(target)
-	equal(t, "writes before any approval", s.writes(), nil)
-	equal(t, "waiting", waits(b), map[string]api.Wait{
+	expect.Equal(t, "writes before any approval", s.writes(), nil)
+	expect.Equal(t, "waiting", waits(b), map[string]api.Wait{
 		"member": api.WaitsForReview, "unreviewed": api.WaitsForReview, "chosen": api.WaitsForAdmin, "loner": api.WaitsForAdmin,
 	})
 
@@ -61,14 +62,14 @@ func TestRuleC1OnlyEligibleUsersAreProvisioned(t *testing.T) {
 	b.RemoveMembers(sales, member)
 	b.Set(member, "title", "Still followed")
 	b.SettleClean(target)
-	equal(t, "active after losing eligibility", s.user(t, "member").Active, true)
-	equal(t, "title", s.contact(t, "member").JobTitle, "Still followed")
+	expect.Equal(t, "active after losing eligibility", s.user(t, "member").Active, true)
+	expect.Equal(t, "title", s.contact(t, "member").JobTitle, "Still followed")
 
 	reload(t, b, s.config(automatic()))
 	b.SettleClean(target)
 	s.wantRoles(t, "loner", everyone)
 	s.wantNoUser(t, "unreviewed")
-	equal(t, "waiting", waits(b), map[string]api.Wait{"unreviewed": api.WaitsForReview})
+	expect.Equal(t, "waiting", waits(b), map[string]api.Wait{"unreviewed": api.WaitsForReview})
 }
 
 func TestMatchingRules(t *testing.T) {
@@ -85,8 +86,8 @@ func TestMatchingRules(t *testing.T) {
 		t.Helper()
 		s.Forget()
 		id := push(login, email)
-		equal(t, "class", b.SettleFailed(target, words...).Class, "conflict")
-		equal(t, "writes", s.writes(), nil)
+		expect.Equal(t, "class", b.SettleFailed(target, words...).Class, "conflict")
+		expect.Equal(t, "writes", s.writes(), nil)
 		b.Set(id, "userName", "elsewhere-"+login)
 		b.Set(id, "emails", []object{})
 		b.SettleClean(target)
@@ -96,20 +97,20 @@ func TestMatchingRules(t *testing.T) {
 		id := s.addEmployee("O'Neil", "ONeil@Example.com")
 		s.addEmployee("shares-the-email", "oneil@example.com")
 		push("o'neil", "oneil@example.com")
-		equal(t, "id", s.user(t, "o'neil").ID, id)
+		expect.Equal(t, "id", s.user(t, "o'neil").ID, id)
 		s.wantNoUser(t, "O'Neil")
 	})
 	t.Run("RuleC2_NameWithoutEmail", func(t *testing.T) {
 		id := s.addEmployee("blank", "")
 		push("blank", "blank@example.com")
 		user := s.user(t, "blank")
-		equal(t, "id and emails", []string{user.ID, user.Email, s.contact(t, "blank").Email}, []string{id, "blank@example.com", "blank@example.com"})
+		expect.Equal(t, "id and emails", []string{user.ID, user.Email, s.contact(t, "blank").Email}, []string{id, "blank@example.com", "blank@example.com"})
 	})
 	t.Run("RuleC2_NoMatchCreatesEvenWithARoleOfThatName", func(t *testing.T) {
 		s.addRole("fresh")
 		push("fresh", "fresh@example.com")
 		user := s.user(t, "fresh")
-		equal(t, "an active employee", user.Active && user.Type == simulator.Employee && !user.External, true)
+		expect.Equal(t, "an active employee", user.Active && user.Type == simulator.Employee && !user.External, true)
 	})
 	t.Run("RuleC3_NameAndEmailOnDifferentRecords", func(t *testing.T) {
 		named, mailed := s.addEmployee("split", ""), s.addEmployee("holder", "split@example.com")
@@ -122,8 +123,8 @@ func TestMatchingRules(t *testing.T) {
 		s.addEmployee("former", "reused@example.com")
 		before := s.user(t, "former")
 		push("latter", "reused@example.com")
-		equal(t, "the other user", s.user(t, "former"), before)
-		equal(t, "a user of its own", s.user(t, "latter").ID != before.ID, true)
+		expect.Equal(t, "the other user", s.user(t, "former"), before)
+		expect.Equal(t, "a user of its own", s.user(t, "latter").ID != before.ID, true)
 	})
 	t.Run("RuleC3_ALinkedAccountIsNotMatchedAgain", func(t *testing.T) {
 		first := push("first", "first@example.com")
@@ -133,7 +134,7 @@ func TestMatchingRules(t *testing.T) {
 		conflict(t, "second", "second@example.com", `belongs to the user "first"`)
 		b.Set(first, "title", "By id")
 		b.SettleClean(target)
-		equal(t, "title", s.contact(t, "second").JobTitle, "By id")
+		expect.Equal(t, "title", s.contact(t, "second").JobTitle, "By id")
 	})
 	t.Run("LinkSettlesAConflict", func(t *testing.T) {
 		id := s.addEmployee("jones", "maiden.name@example.com")
@@ -141,7 +142,7 @@ func TestMatchingRules(t *testing.T) {
 		b.SettleFailed(target, "link")
 		b.Run("link", target, "jones", "jones")
 		b.SettleClean(target)
-		equal(t, "id and email", []string{s.user(t, "jones").ID, s.contact(t, "jones").Email}, []string{id, "jones@example.com"})
+		expect.Equal(t, "id and email", []string{s.user(t, "jones").ID, s.contact(t, "jones").Email}, []string{id, "jones@example.com"})
 	})
 	t.Run("AUserMadeExternalByHandDoesNotStopReconcile", func(t *testing.T) {
 		push("partner", "partner@example.com")
@@ -156,15 +157,15 @@ func TestMatchingRules(t *testing.T) {
 		s.AddContact(simulator.Contact{Name: "User lead", Email: "namesake@example.com"})
 		id := s.AddContact(simulator.Contact{Name: "A lead", Email: "Lead@example.com", MobilePhone: "by hand"})
 		push("lead", "lead@example.com")
-		equal(t, "Contact", s.contact(t, "lead"), simulator.Contact{ID: id, Name: "User lead", Email: "lead@example.com", MobilePhone: "by hand"})
+		expect.Equal(t, "Contact", s.contact(t, "lead"), simulator.Contact{ID: id, Name: "User lead", Email: "lead@example.com", MobilePhone: "by hand"})
 	})
 	t.Run("RuleC4_AContactWithAUserIsNot", func(t *testing.T) {
 		taken := simulator.Contact{Name: "Taken", Email: "taken@example.com"}
 		taken.ID = s.AddContact(taken)
 		s.AddUser(simulator.User{Name: "owner", ContactID: taken.ID})
 		push("newcomer", "taken@example.com")
-		equal(t, "the owner's Contact", s.contact(t, "owner"), taken)
-		equal(t, "the new Contact", s.contact(t, "newcomer").Name, "User newcomer")
+		expect.Equal(t, "the owner's Contact", s.contact(t, "owner"), taken)
+		expect.Equal(t, "the new Contact", s.contact(t, "newcomer").Name, "User newcomer")
 	})
 	t.Run("RuleC5_TheContactTakesTheUsersEmail", func(t *testing.T) {
 		for login, sent := range map[string]object{"sent": workEmail("sent@example.com"), "unsent": {"emails": nil}} {
@@ -173,7 +174,7 @@ func TestMatchingRules(t *testing.T) {
 			s.AddUser(simulator.User{Name: login, Email: login + "@example.com", ContactID: contact, Active: true})
 			b.CreateUser(login, sent)
 			b.SettleClean(target)
-			equal(t, "Contact", s.contact(t, login), simulator.Contact{ID: contact, Name: "User " + login, Email: login + "@example.com"})
+			expect.Equal(t, "Contact", s.contact(t, login), simulator.Contact{ID: contact, Name: "User " + login, Email: login + "@example.com"})
 		}
 	})
 	t.Run("SupervisorAndTheBridgesOwnUserAreProtected", func(t *testing.T) {
@@ -183,15 +184,15 @@ func TestMatchingRules(t *testing.T) {
 			b.Set(push(login, login+"@example.com"), "active", false)
 		}
 		b.SettleClean(target)
-		equal(t, "writes", s.writes(), nil)
+		expect.Equal(t, "writes", s.writes(), nil)
 	})
 	t.Run("RuleC4_WithMatchingOffAContactIsAlwaysCreated", func(t *testing.T) {
 		reload(t, b, s.config(automatic(), "match_contacts = false"))
 		spare := simulator.Contact{Name: "Spare", Email: "spare@example.com"}
 		spare.ID = s.AddContact(spare)
 		push("spare", "spare@example.com")
-		equal(t, "the new Contact", s.contact(t, "spare").Name, "User spare")
-		equal(t, "the old Contact is untouched", slices.Contains(s.Contacts(), spare), true)
+		expect.Equal(t, "the new Contact", s.contact(t, "spare").Name, "User spare")
+		expect.Equal(t, "the old Contact is untouched", slices.Contains(s.Contacts(), spare), true)
 	})
 	b.SettleClean(target)
 }
@@ -219,11 +220,11 @@ func TestRuleC6AttributesReachTheUserAndTheContact(t *testing.T) {
 		b.SettleClean(target)
 		text := func(kind string) string { return fmt.Sprint(kind, n) }
 		email, roles := text("work")+"@example.com", []string{simulator.AllEmployees}
-		equal(t, "user", s.user(t, text("ada")), simulator.User{
+		expect.Equal(t, "user", s.user(t, text("ada")), simulator.User{
 			ID: first.ID, ContactID: first.ContactID, Name: text("ada"), Email: email, Phone: text("+1 "), Culture: culture,
 			Type: simulator.Employee, Active: true, Roles: roles, EffectiveRoles: roles,
 		})
-		equal(t, "Contact", s.contact(t, text("ada")), simulator.Contact{
+		expect.Equal(t, "Contact", s.contact(t, text("ada")), simulator.Contact{
 			ID: first.ContactID, Name: text("Shown"), GivenName: text("Given"), Surname: text("Family"), MiddleName: text("Middle"), Email: email,
 			JobTitle: text("Title"), Phone: text("+1 "), MobilePhone: text("+2 "), Address: text("Street\n"), Language: culture,
 		})
@@ -236,22 +237,22 @@ func TestRuleC6AttributesReachTheUserAndTheContact(t *testing.T) {
 	edited := s.contact(t, "ada2")
 	edited.Phone, edited.Email = "by hand", "by.hand@example.com"
 	s.AddContact(edited)
-	mentions(t, b.Run("reconcile", target, "--repair"), "2 queued for repair")
+	expect.Mentions(t, b.Run("reconcile", target, "--repair"), "2 queued for repair")
 	check(2, "fr-FR")
 
 	b.Do(http.MethodPut, "/Users/"+id, bridgetest.User("ada2", person(2, ""), object{"displayName": nil, "phoneNumbers": nil, "active": false}))
 	b.SettleClean(target)
 	user, contact := s.user(t, "ada2"), s.contact(t, "ada2")
-	equal(t, "name without displayName", contact.Name, "Formatted2")
-	equal(t, "cleared values", user.Phone+contact.Phone+contact.MobilePhone+contact.Language, "")
-	equal(t, "active", user.Active, false)
+	expect.Equal(t, "name without displayName", contact.Name, "Formatted2")
+	expect.Equal(t, "cleared values", user.Phone+contact.Phone+contact.MobilePhone+contact.Language, "")
+	expect.Equal(t, "active", user.Active, false)
 
 	// The externalId alone leads back to the account.
 	b.DeleteUser(id)
 	b.SettleClean(target)
 	b.CreateUser("ada3", person(3, "en_us"))
 	check(3, "en-US")
-	equal(t, "users and Contacts, with the Supervisor's", []int{len(s.Users()), len(s.Contacts())}, []int{2, 2})
+	expect.Equal(t, "users and Contacts, with the Supervisor's", []int{len(s.Users()), len(s.Contacts())}, []int{2, 2})
 }
 
 func TestRuleC19TheLogHoldsBusinessEvents(t *testing.T) {
@@ -284,8 +285,8 @@ func TestRuleC19TheLogHoldsBusinessEvents(t *testing.T) {
 			}
 		}
 		seen = len(events)
-		equal(t, "events", kinds, step.want)
+		expect.Equal(t, "events", kinds, step.want)
 	}
 	s.wantNoUser(t, "ada")
-	equal(t, "Contacts, with the Supervisor's", len(s.Contacts()), 2)
+	expect.Equal(t, "Contacts, with the Supervisor's", len(s.Contacts()), 2)
 }

@@ -9,11 +9,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/google/go-cmp/cmp"
-	"github.com/google/go-cmp/cmp/cmpopts"
 	"github.com/google/uuid"
 
 	"github.com/scimbridge/scimbridge/connectors/creatio"
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/creatio"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -119,7 +118,7 @@ func (s site) wantRoles(t *testing.T, login string, want ...string) {
 
 func (s site) wantNoUser(t *testing.T, login string) {
 	t.Helper()
-	equal(t, "users named "+login, s.named(login), nil)
+	expect.Equal(t, "users named "+login, s.named(login), nil)
 }
 
 // callName is "GET Contact" for OData, and the method's name for a service.
@@ -174,28 +173,20 @@ type connector interface {
 }
 
 func (s site) settings() plugins.Settings {
-	return plugins.Settings(texts("url", s.URL, "username", username, "password", password))
+	return plugins.Settings(expect.Texts("url", s.URL, "username", username, "password", password))
 }
 
 // open runs the connector in this process, with pairs of settings laid over a forms login.
 func (s site) open(t *testing.T, pairs ...string) connector {
 	t.Helper()
 	settings := s.settings()
-	maps.Copy(settings, texts(pairs...))
-	return must(creatio.Plugin().OpenLocal(t.Context(), settings))(t).(connector)
-}
-
-func texts(pairs ...string) plugins.Attributes {
-	values := plugins.Attributes{}
-	for pair := range slices.Chunk(pairs, 2) {
-		values[pair[0]] = plugins.Text(pair[1])
-	}
-	return values
+	maps.Copy(settings, expect.Texts(pairs...))
+	return expect.Must(creatio.Plugin().OpenLocal(t.Context(), settings))(t).(connector)
 }
 
 func joiner(login string) plugins.CreateRequest {
 	return plugins.CreateRequest{
-		Key: uuid.NewString(), Attributes: texts("login", login, "email", login+"@example.com"),
+		Key: uuid.NewString(), Attributes: expect.Texts("login", login, "email", login+"@example.com"),
 		Roles: []plugins.Role{{ID: simulator.AllEmployees}},
 	}
 }
@@ -204,43 +195,7 @@ func account(id string) plugins.AccountRequest {
 	return plugins.AccountRequest{Account: plugins.Ref{ID: id}}
 }
 
-func must[T any](value T, err error) func(*testing.T) T {
-	return func(t *testing.T) T {
-		t.Helper()
-		if err != nil {
-			t.Fatal(err)
-		}
-		return value
-	}
-}
-
-func errorOf[T any](_ T, err error) error { return err }
-
-func wantError(t *testing.T, err error, class plugins.Class, words ...string) {
-	t.Helper()
-	if err == nil || plugins.ClassOf(err) != class {
-		t.Fatalf("got %v (%v), want an error of class %v", err, plugins.ClassOf(err), class)
-	}
-	mentions(t, err.Error(), words...)
-}
-
-func mentions(t *testing.T, text string, words ...string) {
-	t.Helper()
-	for _, word := range words {
-		if !strings.Contains(text, word) {
-			t.Errorf("%q does not mention %q", text, word)
-		}
-	}
-}
-
-func equal[T any](t *testing.T, what string, got, want T) {
-	t.Helper()
-	if diff := cmp.Diff(want, got, cmpopts.EquateEmpty(), cmpopts.EquateComparable(plugins.Value{}), cmpopts.IgnoreUnexported(simulator.User{})); diff != "" {
-		t.Errorf("%s (-want +got):\n%s", what, diff)
-	}
-}
-
 func sameSet(t *testing.T, what string, got []string, want ...string) {
 	t.Helper()
-	equal(t, what, slices.Sorted(slices.Values(got)), slices.Sorted(slices.Values(want)))
+	expect.Equal(t, what, slices.Sorted(slices.Values(got)), slices.Sorted(slices.Values(want)))
 }

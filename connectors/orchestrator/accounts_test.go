@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/orchestrator"
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -16,14 +17,14 @@ func TestACreateThatLostAReplyIsFoundAndFinished(t *testing.T) {
 		for name, step := range map[string]string{"ada": "BulkCreate", "bob": "odata/Users"} {
 			req := creation(name)
 			s.loseReply(is(http.MethodPost, step))
-			wantError(t, errorOf(c.Create(t.Context(), req)), plugins.TryAgain, "500")
+			expect.Error(t, expect.ErrorOf(c.Create(t.Context(), req)), plugins.TryAgain, "500")
 			s.SetFault(nil)
 			found, err := c.Find(t.Context(), plugins.FindRequest{Attributes: req.Attributes, Key: req.Key})
-			ok(t, err)
+			expect.OK(t, err)
 			if found.Match == nil || found.Match.ID != req.Key || found.Match.Unfinished != (step == "BulkCreate") {
 				t.Fatalf("after a lost reply to %s: got %+v", step, found.Match)
 			}
-			ok(t, errorOf(c.Update(t.Context(), plugins.UpdateRequest{Account: found.Match.Ref, Finish: true})))
+			expect.OK(t, expect.ErrorOf(c.Update(t.Context(), plugins.UpdateRequest{Account: found.Match.Ref, Finish: true})))
 			want(t, "in the tenant", []bool{s.Account(name).InTenant}, true)
 		}
 		want(t, "accounts", s.names(), "ada", "admin", "bob")
@@ -38,7 +39,7 @@ func TestOnlyAPersonsUserNameIsASureMatch(t *testing.T) {
 	c := s.open(t)
 	find := func(name string, leaver bool) plugins.FindResponse {
 		found, err := c.Find(t.Context(), plugins.FindRequest{Attributes: person(name), Leaver: leaver})
-		ok(t, err)
+		expect.OK(t, err)
 		return found
 	}
 	if found := find("ada", false); found.Match == nil || found.Match.ID != id {
@@ -50,10 +51,10 @@ func TestOnlyAPersonsUserNameIsASureMatch(t *testing.T) {
 	if found := find("robot", false); found.Match != nil {
 		t.Errorf("a robot was matched: %+v", found.Match)
 	}
-	wantError(t, errorOf(c.Create(t.Context(), creation("robot"))), plugins.Conflict, "a robot, group or application")
-	wantError(t, errorOf(c.Create(t.Context(), creation("bob"))), plugins.Conflict, `"adalbert"`)
-	wantError(t, errorOf(c.Update(t.Context(), plugins.UpdateRequest{Account: plugins.Ref{ID: id}, Changed: values("email", bob)})), plugins.Conflict, `"adalbert"`)
-	wantError(t, errorOf(c.Create(t.Context(), creation("everyone"))), plugins.Rejected, "in the tenant has that name")
+	expect.Error(t, expect.ErrorOf(c.Create(t.Context(), creation("robot"))), plugins.Conflict, "a robot, group or application")
+	expect.Error(t, expect.ErrorOf(c.Create(t.Context(), creation("bob"))), plugins.Conflict, `"adalbert"`)
+	expect.Error(t, expect.ErrorOf(c.Update(t.Context(), plugins.UpdateRequest{Account: plugins.Ref{ID: id}, Changed: expect.Texts("email", bob)})), plugins.Conflict, `"adalbert"`)
+	expect.Error(t, expect.ErrorOf(c.Create(t.Context(), creation("everyone"))), plugins.Rejected, "in the tenant has that name")
 }
 
 func TestAnEmailThatStaysIsANotice(t *testing.T) {
@@ -63,13 +64,13 @@ func TestAnEmailThatStaysIsANotice(t *testing.T) {
 	ref := create(t, c, "ada")
 	s.answer(is(http.MethodPut, "/User/"), http.StatusOK, `{"succeeded":true,"errors":[]}`)
 	for _, email := range []string{"", "ignored@example.com"} {
-		result, err := c.Update(t.Context(), plugins.UpdateRequest{Account: ref, Changed: values("email", email)})
-		ok(t, err)
+		result, err := c.Update(t.Context(), plugins.UpdateRequest{Account: ref, Changed: expect.Texts("email", email)})
+		expect.OK(t, err)
 		if a := s.Account("ada"); !strings.Contains(result.Notice, "keeps the account's email") || a.TenantCopy[2] != ada {
 			t.Errorf("the email %q: got the notice %q and %+v", email, result.Notice, a)
 		}
 	}
-	wantError(t, errorOf(c.Disable(t.Context(), plugins.AccountRequest{Account: ref})), plugins.Rejected, "still shows isActive = true")
+	expect.Error(t, expect.ErrorOf(c.Disable(t.Context(), plugins.AccountRequest{Account: ref})), plugins.Rejected, "still shows isActive = true")
 }
 
 func TestARevocationFindsARecordThatTheMemoDoesNot(t *testing.T) {
@@ -83,12 +84,12 @@ func TestARevocationFindsARecordThatTheMemoDoesNot(t *testing.T) {
 		s.Edit("ada", func(a *simulator.Account) { a.UserName = "renamed" })
 		ref.Name, ref.Memo = "renamed", other.Memo
 
-		ok(t, errorOf(c.RemoveRole(t.Context(), plugins.MembershipRequest{Account: ref, Role: role})))
+		expect.OK(t, expect.ErrorOf(c.RemoveRole(t.Context(), plugins.MembershipRequest{Account: ref, Role: role})))
 		want(t, "roles", s.Account("renamed").Roles)
 		want(t, "the other's roles", s.Account("bob").Roles, "Operators")
-		ok(t, errorOf(c.Disable(t.Context(), plugins.AccountRequest{Account: ref})))
+		expect.OK(t, expect.ErrorOf(c.Disable(t.Context(), plugins.AccountRequest{Account: ref})))
 		want(t, "licences", s.holders(), "bob")
-		ok(t, errorOf(c.Delete(t.Context(), plugins.AccountRequest{Account: ref})))
+		expect.OK(t, expect.ErrorOf(c.Delete(t.Context(), plugins.AccountRequest{Account: ref})))
 		want(t, "tenant records", s.TenantNames(), "admin", "robot", "everyone", "bob")
 	})
 }
@@ -98,13 +99,13 @@ func TestWhatAnAccountDeletedByHandLeftIsRemoved(t *testing.T) {
 	eachDeployment(t, func(t *testing.T, s *site) {
 		c := s.open(t)
 		for name, revoke := range map[string]func(plugins.AccountRequest) error{
-			"ada": func(req plugins.AccountRequest) error { return errorOf(c.Disable(t.Context(), req)) },
-			"bob": func(req plugins.AccountRequest) error { return errorOf(c.Delete(t.Context(), req)) },
+			"ada": func(req plugins.AccountRequest) error { return expect.ErrorOf(c.Disable(t.Context(), req)) },
+			"bob": func(req plugins.AccountRequest) error { return expect.ErrorOf(c.Delete(t.Context(), req)) },
 		} {
 			ref := create(t, c, name)
 			s.Edit(name, func(a *simulator.Account) { a.Licenses = []string{s.license} })
 			s.DeleteAccount(name)
-			wantError(t, revoke(plugins.AccountRequest{Account: ref}), plugins.NotFound, "no account")
+			expect.Error(t, revoke(plugins.AccountRequest{Account: ref}), plugins.NotFound, "no account")
 			want(t, "licences allocated", []int{s.Allocated(s.license)}, 0)
 		}
 		want(t, "tenant records", s.TenantNames(), "admin", "robot", "everyone", "ada")
@@ -128,7 +129,7 @@ func TestADeleteEndsAccessWhateverBecomesOfTheRest(t *testing.T) {
 		conn := s.open(t)
 		ref := create(t, conn, name)
 		s.answer(c.fits, c.status, "")
-		wantError(t, errorOf(conn.Delete(t.Context(), plugins.AccountRequest{Account: ref})), c.class, "the account is inactive")
+		expect.Error(t, expect.ErrorOf(conn.Delete(t.Context(), plugins.AccountRequest{Account: ref})), c.class, "the account is inactive")
 		want(t, name+" is active", []bool{s.Account(name).Active}, false)
 	}
 
@@ -136,7 +137,7 @@ func TestADeleteEndsAccessWhateverBecomesOfTheRest(t *testing.T) {
 	conn := s.open(t)
 	ref := create(t, conn, "undeactivatable")
 	s.answer(is(http.MethodPut, "identity_"), http.StatusBadRequest, "")
-	ok(t, errorOf(conn.Delete(t.Context(), plugins.AccountRequest{Account: ref})))
+	expect.OK(t, expect.ErrorOf(conn.Delete(t.Context(), plugins.AccountRequest{Account: ref})))
 	want(t, "the account's id", []string{s.Account(ref.Name).ID}, "")
 }
 
@@ -150,12 +151,12 @@ func TestFinishingAnAccountUndoesNoDeactivation(t *testing.T) {
 		}
 		app(w)
 	})
-	ok(t, errorOf(c.Update(t.Context(), plugins.UpdateRequest{Account: ref, Changed: values("displayName", "Ada"), Finish: true})))
+	expect.OK(t, expect.ErrorOf(c.Update(t.Context(), plugins.UpdateRequest{Account: ref, Changed: expect.Texts("displayName", "Ada"), Finish: true})))
 	want(t, "active, and in the tenant", []bool{s.Account("ada").Active, s.Account("ada").InTenant}, false, true)
 
 	s.AddAccount(simulator.Account{UserName: "holder", Email: bob})
 	ref.ID = s.AddAccount(simulator.Account{UserName: "bob", Active: true})
-	wantError(t, errorOf(c.Update(t.Context(), plugins.UpdateRequest{Account: ref, Changed: values("email", bob), Finish: true})), plugins.Conflict, "holder")
+	expect.Error(t, expect.ErrorOf(c.Update(t.Context(), plugins.UpdateRequest{Account: ref, Changed: expect.Texts("email", bob), Finish: true})), plugins.Conflict, "holder")
 	want(t, "in the tenant despite a refused email", []bool{s.Account("bob").InTenant}, true)
 }
 
@@ -167,17 +168,17 @@ func TestRolesGoByID(t *testing.T) {
 	req := creation("ada")
 	req.Roles = []plugins.Role{renamed, gone}
 	result, err := c.Create(t.Context(), req)
-	ok(t, err)
+	expect.OK(t, err)
 	want(t, "roles reported", result.Roles, renamed.ID)
 	want(t, "roles", s.Account("ada").Roles, "Operators")
-	wantError(t, errorOf(c.AssignRole(t.Context(), plugins.MembershipRequest{Account: result.Account, Role: gone})), plugins.RoleNotFound, "Gone")
+	expect.Error(t, expect.ErrorOf(c.AssignRole(t.Context(), plugins.MembershipRequest{Account: result.Account, Role: gone})), plugins.RoleNotFound, "Gone")
 
 	s.Edit("ada", func(a *simulator.Account) { a.InTenant = false })
-	ok(t, errorOf(c.AssignRole(t.Context(), plugins.MembershipRequest{Account: result.Account, Role: renamed})))
+	expect.OK(t, expect.ErrorOf(c.AssignRole(t.Context(), plugins.MembershipRequest{Account: result.Account, Role: renamed})))
 	want(t, "roles after the record was removed by hand", s.Account("ada").Roles, "Operators")
 
 	roles, err := c.Roles(t.Context(), plugins.RolesRequest{})
-	ok(t, err)
+	expect.OK(t, err)
 	var names []string
 	for _, role := range roles {
 		names = append(names, role.Name)

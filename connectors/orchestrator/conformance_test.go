@@ -4,6 +4,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/connectors/orchestrator"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/orchestrator"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -27,7 +28,7 @@ func TestConformance(t *testing.T) {
 			}
 			plugintest.Run(t, orchestrator.Plugin(), plugintest.Options{
 				Settings: s.settings(), Roles: []string{"First", "Second"}, Licenses: licenses,
-				Unusable: []plugins.Settings{values("client_secret", "not the secret"), values("scopes", "OR.Folders")},
+				Unusable: []plugins.Settings{plugins.Settings(expect.Texts("client_secret", "not the secret")), plugins.Settings(expect.Texts("scopes", "OR.Folders"))},
 				SetByHand: func(account plugins.Ref) func() bool {
 					s.Edit(account.Name, func(a *simulator.Account) {
 						a.BasicAuth, a.PersonalWorkspace, a.Roles, a.Licenses = true, true, []string{"Automation User"}, licenses

@@ -10,6 +10,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/connectors/orchestrator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/orchestrator"
@@ -64,15 +65,7 @@ func (s *site) settings(more ...string) plugins.Settings {
 		deployment = []string{"deployment", "standalone"}
 	}
 	own := []string{"url", s.URL, "tenant", simulator.Tenant, "client_id", clientID, "client_secret", clientSecret}
-	return values(slices.Concat(own, deployment, more)...)
-}
-
-func values(pairs ...string) map[string]plugins.Value {
-	all := map[string]plugins.Value{}
-	for pair := range slices.Chunk(pairs, 2) {
-		all[pair[0]] = plugins.Text(pair[1])
-	}
-	return all
+	return plugins.Settings(expect.Texts(slices.Concat(own, deployment, more)...))
 }
 
 // fast lifts the connector's own limits, which pace writes two seconds apart.
@@ -98,12 +91,12 @@ type connector interface {
 func (s *site) open(t *testing.T, settings ...string) connector {
 	t.Helper()
 	opened, err := orchestrator.Plugin().OpenLocal(t.Context(), s.settings(settings...))
-	ok(t, err)
+	expect.OK(t, err)
 	return opened.(connector)
 }
 
 func person(name string) plugins.Attributes {
-	return values("userName", name, "email", name+"@example.com", "displayName", "User "+name, "name", "Given", "surname", "Family")
+	return expect.Texts("userName", name, "email", name+"@example.com", "displayName", "User "+name, "name", "Given", "surname", "Family")
 }
 
 func creation(name string) plugins.CreateRequest {
@@ -113,24 +106,8 @@ func creation(name string) plugins.CreateRequest {
 func create(t *testing.T, c connector, name string) plugins.Ref {
 	t.Helper()
 	result, err := c.Create(t.Context(), creation(name))
-	ok(t, err)
+	expect.OK(t, err)
 	return result.Account
-}
-
-func errorOf[T any](_ T, err error) error { return err }
-
-func ok(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func wantError(t *testing.T, err error, class plugins.Class, words string) {
-	t.Helper()
-	if err == nil || plugins.ClassOf(err) != class || !strings.Contains(err.Error(), words) {
-		t.Errorf("got %v (%s), want %s with %q", err, plugins.ClassOf(err), class, words)
-	}
 }
 
 func want[T comparable](t *testing.T, what string, got []T, wanted ...T) {

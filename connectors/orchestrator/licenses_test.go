@@ -8,6 +8,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/orchestrator"
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -29,12 +30,12 @@ func TestAPoolIsNotAskedForMoreThanItHas(t *testing.T) {
 	granting.Wait()
 	errs = slices.DeleteFunc(errs, func(err error) bool { return err == nil })
 	for _, err := range errs {
-		wantError(t, err, plugins.NoSeat, "2 of 2")
+		expect.Error(t, err, plugins.NoSeat, "2 of 2")
 	}
 	want(t, "refused, and sent", []int{len(errs), s.count(is(http.MethodPut, "UserLicense"))}, 3, 2)
 	holder := plugins.Ref{ID: s.Account(s.holders()[0]).ID}
-	ok(t, errorOf(c.GrantLicense(t.Context(), plugins.LicenseRequest{Account: holder, License: "ATTUNU"})))
-	wantError(t, errorOf(c.GrantLicense(t.Context(), plugins.LicenseRequest{Account: create(t, c, "ada"), License: "Attended"})), plugins.Rejected, "it has ATTUNU")
+	expect.OK(t, expect.ErrorOf(c.GrantLicense(t.Context(), plugins.LicenseRequest{Account: holder, License: "ATTUNU"})))
+	expect.Error(t, expect.ErrorOf(c.GrantLicense(t.Context(), plugins.LicenseRequest{Account: create(t, c, "ada"), License: "Attended"})), plugins.Rejected, "it has ATTUNU")
 }
 
 func TestALicenceChangeCountsOnlyOnceItShows(t *testing.T) {
@@ -47,9 +48,9 @@ func TestALicenceChangeCountsOnlyOnceItShows(t *testing.T) {
 			t.Errorf("a grant that changed nothing gives %v", err)
 		}
 		s.Edit("ada", func(a *simulator.Account) { a.Licenses = []string{s.license} })
-		wantError(t, errorOf(c.ReleaseLicense(t.Context(), req)), plugins.Rejected, "show")
-		wantError(t, errorOf(c.Disable(t.Context(), plugins.AccountRequest{Account: req.Account})), plugins.Rejected, "the account is inactive")
-		wantError(t, errorOf(c.GrantLicense(t.Context(), req)), plugins.Rejected, "deactivated")
+		expect.Error(t, expect.ErrorOf(c.ReleaseLicense(t.Context(), req)), plugins.Rejected, "show")
+		expect.Error(t, expect.ErrorOf(c.Disable(t.Context(), plugins.AccountRequest{Account: req.Account})), plugins.Rejected, "the account is inactive")
+		expect.Error(t, expect.ErrorOf(c.GrantLicense(t.Context(), req)), plugins.Rejected, "deactivated")
 	})
 }
 
@@ -61,21 +62,21 @@ func TestAClosedLicenceAPIHoldsUpNoLeaver(t *testing.T) {
 		name := fmt.Sprint("u", status)
 		req := plugins.AccountRequest{Account: create(t, c, name)}
 		s.answer(isPortal, status, body)
-		ok(t, c.Check(t.Context()))
+		expect.OK(t, c.Check(t.Context()))
 		for _, revoke := range []func() error{
-			func() error { return errorOf(c.Disable(t.Context(), req)) },
-			func() error { return errorOf(c.Delete(t.Context(), req)) },
+			func() error { return expect.ErrorOf(c.Disable(t.Context(), req)) },
+			func() error { return expect.ErrorOf(c.Delete(t.Context(), req)) },
 		} {
-			ok(t, errorOf(c.Enable(t.Context(), req)))
-			wantError(t, revoke(), plugins.Rejected, "manage_licenses = false")
+			expect.OK(t, expect.ErrorOf(c.Enable(t.Context(), req)))
+			expect.Error(t, revoke(), plugins.Rejected, "manage_licenses = false")
 			want(t, "active", []bool{s.Account(name).Active}, false)
 		}
-		ok(t, errorOf(unmanaged.Delete(t.Context(), req)))
+		expect.OK(t, expect.ErrorOf(unmanaged.Delete(t.Context(), req)))
 	}
 	want(t, "accounts", s.names(), "admin")
 	req := plugins.AccountRequest{Account: create(t, c, "ada")}
 	s.answer(isPortal, http.StatusBadGateway, "")
-	wantError(t, errorOf(c.Disable(t.Context(), req)), plugins.TryAgain, "the account is inactive")
+	expect.Error(t, expect.ErrorOf(c.Disable(t.Context(), req)), plugins.TryAgain, "the account is inactive")
 	want(t, "why licences cannot be used", []string{unmanaged.Describe().CannotLicense}, "manage_licenses is false")
 }
 
@@ -86,7 +87,7 @@ func TestARobotThatMayNotBeSwitchedOffPausesNoTarget(t *testing.T) {
 	req := plugins.AccountRequest{Account: create(t, c, "ada")}
 	s.Edit("ada", func(a *simulator.Account) { a.Licenses = []string{s.license} })
 	s.answer(is(http.MethodPut, "odata"), http.StatusForbidden, `{"errorCode":0}`)
-	wantError(t, errorOf(c.Disable(t.Context(), req)), plugins.Rejected, "the account is inactive")
+	expect.Error(t, expect.ErrorOf(c.Disable(t.Context(), req)), plugins.Rejected, "the account is inactive")
 }
 
 func TestALicenceGivenByHandWhileAGrantWaitsStays(t *testing.T) {
@@ -100,7 +101,7 @@ func TestALicenceGivenByHandWhileAGrantWaitsStays(t *testing.T) {
 		}
 		app(w)
 	})
-	ok(t, errorOf(c.GrantLicense(t.Context(), req)))
+	expect.OK(t, expect.ErrorOf(c.GrantLicense(t.Context(), req)))
 	want(t, "licences", s.Account("ada").Licenses, s.license, "RPADEVNU")
 }
 
@@ -110,7 +111,7 @@ func TestAStandaloneLicenceSetByHandIsNotReplaced(t *testing.T) {
 	c := s.open(t)
 	req := plugins.LicenseRequest{Account: create(t, c, "ada"), License: "Attended"}
 	s.Edit("ada", func(a *simulator.Account) { a.Licenses = []string{"RpaDeveloper"} })
-	wantError(t, errorOf(c.GrantLicense(t.Context(), req)), plugins.Rejected, "only one")
-	ok(t, errorOf(c.ReleaseLicense(t.Context(), req)))
+	expect.Error(t, expect.ErrorOf(c.GrantLicense(t.Context(), req)), plugins.Rejected, "only one")
+	expect.OK(t, expect.ErrorOf(c.ReleaseLicense(t.Context(), req)))
 	want(t, "licences", s.Account("ada").Licenses, "RpaDeveloper")
 }

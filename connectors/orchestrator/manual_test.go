@@ -8,13 +8,14 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/orchestrator"
 )
 
 func manual(t *testing.T) string {
 	page, err := os.ReadFile("../../docs/connectors/orchestrator.md")
-	ok(t, err)
+	expect.OK(t, err)
 	return strings.ReplaceAll(string(page), "\r\n", "\n")
 }
 

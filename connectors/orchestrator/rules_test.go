@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/orchestrator"
@@ -305,7 +306,7 @@ func TestRuleO8UserNameIsUnchangedAndStrangersAreListed(t *testing.T) {
 		s.Forget()
 		b.Run("reconcile", target, "--repair")
 		drift, err := api.All[api.Drift](t.Context(), b.Admin(), api.TargetPath(target, "drift"))
-		ok(t, err)
+		expect.OK(t, err)
 		var listed []string
 		for _, found := range drift.Items {
 			listed = append(listed, found.Account)

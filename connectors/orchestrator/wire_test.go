@@ -9,6 +9,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/connectors/orchestrator"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/orchestrator"
@@ -22,34 +23,34 @@ func TestAWebPageOrARefusalUnder200IsNeverASuccess(t *testing.T) {
 	t.Parallel()
 	eachDeployment(t, func(t *testing.T, s *site) {
 		ctx, c, role, users := t.Context(), s.open(t), plugins.Role{ID: s.AddRole("Operators")}, 0
-		ok(t, c.Check(ctx))
+		expect.OK(t, c.Check(ctx))
 		other := plugins.Role{ID: s.AddRole("Auditors")}
 		for name, call := range map[string]func(plugins.Ref) error{
 			"Check": func(plugins.Ref) error { return c.Check(ctx) },
 			"Find": func(r plugins.Ref) error {
-				return errorOf(c.Find(ctx, plugins.FindRequest{Attributes: person(r.Name)}))
+				return expect.ErrorOf(c.Find(ctx, plugins.FindRequest{Attributes: person(r.Name)}))
 			},
-			"Create": func(r plugins.Ref) error { return errorOf(c.Create(ctx, creation(r.Name+"new"))) },
+			"Create": func(r plugins.Ref) error { return expect.ErrorOf(c.Create(ctx, creation(r.Name+"new"))) },
 			"Update": func(r plugins.Ref) error {
-				result, err := c.Update(ctx, plugins.UpdateRequest{Account: r, Changed: values("surname", "New")})
+				result, err := c.Update(ctx, plugins.UpdateRequest{Account: r, Changed: expect.Texts("surname", "New")})
 				if err == nil && result.Notice != "" {
 					return fmt.Errorf("a notice: %s", result.Notice)
 				}
 				return err
 			},
-			"Disable": func(r plugins.Ref) error { return errorOf(c.Disable(ctx, plugins.AccountRequest{Account: r})) },
-			"Delete":  func(r plugins.Ref) error { return errorOf(c.Delete(ctx, plugins.AccountRequest{Account: r})) },
+			"Disable": func(r plugins.Ref) error { return expect.ErrorOf(c.Disable(ctx, plugins.AccountRequest{Account: r})) },
+			"Delete":  func(r plugins.Ref) error { return expect.ErrorOf(c.Delete(ctx, plugins.AccountRequest{Account: r})) },
 			"AssignRole": func(r plugins.Ref) error {
-				return errorOf(c.AssignRole(ctx, plugins.MembershipRequest{Account: r, Role: other}))
+				return expect.ErrorOf(c.AssignRole(ctx, plugins.MembershipRequest{Account: r, Role: other}))
 			},
 			"RemoveRole": func(r plugins.Ref) error {
-				return errorOf(c.RemoveRole(ctx, plugins.MembershipRequest{Account: r, Role: role}))
+				return expect.ErrorOf(c.RemoveRole(ctx, plugins.MembershipRequest{Account: r, Role: role}))
 			},
 			"ReleaseLicense": func(r plugins.Ref) error {
-				return errorOf(c.ReleaseLicense(ctx, plugins.LicenseRequest{Account: r, License: s.license}))
+				return expect.ErrorOf(c.ReleaseLicense(ctx, plugins.LicenseRequest{Account: r, License: s.license}))
 			},
 			"List": func(plugins.Ref) error {
-				return errorOf(c.List(ctx, plugins.ListRequest{Roles: true, Licenses: []string{s.license}}))
+				return expect.ErrorOf(c.List(ctx, plugins.ListRequest{Roles: true, Licenses: []string{s.license}}))
 			},
 		} {
 			for _, body := range []string{webPage, `{"message":"No.","errorCode":1000}`, `{"succeeded":false,"errors":["No."]}`, "{}"} {
@@ -63,7 +64,7 @@ func TestAWebPageOrARefusalUnder200IsNeverASuccess(t *testing.T) {
 					s.answer(func(r request) bool { return len(s.Requests()) == nth && fits(r) }, http.StatusOK, body)
 					err := call(ref)
 					if reached = len(s.Requests()) >= nth; !reached || !fits(s.Requests()[nth-1]) {
-						ok(t, err)
+						expect.OK(t, err)
 					} else if err == nil || plugins.ClassOf(err) == plugins.NotFound {
 						t.Errorf("%s gives %v when %+v is answered with %s", name, err, s.Requests()[nth-1], body)
 					}
@@ -86,7 +87,7 @@ func TestIdentitysRefusalsAreReadInEveryShape(t *testing.T) {
 		`{"errors":{"name":["Too long."]},"title":"Validation errors occurred."}`: 400,
 	} {
 		s.answer(is(http.MethodPost, "BulkCreate"), status, body)
-		wantError(t, errorOf(c.Create(t.Context(), creation("ada"))), plugins.Rejected, "Too long.")
+		expect.Error(t, expect.ErrorOf(c.Create(t.Context(), creation("ada"))), plugins.Rejected, "Too long.")
 	}
 }
 
@@ -96,20 +97,20 @@ func TestAStray404IsNoProofThatAnAccountIsGone(t *testing.T) {
 	c := s.open(t)
 	req := plugins.AccountRequest{Account: create(t, c, "ada")}
 	s.answer(func(r request) bool { return strings.HasSuffix(r.Target, req.Account.ID) }, http.StatusNotFound, "")
-	wantError(t, errorOf(c.Disable(t.Context(), req)), plugins.TryAgain, "404")
-	wantError(t, errorOf(c.Delete(t.Context(), req)), plugins.Rejected, "still there")
+	expect.Error(t, expect.ErrorOf(c.Disable(t.Context(), req)), plugins.TryAgain, "404")
+	expect.Error(t, expect.ErrorOf(c.Delete(t.Context(), req)), plugins.Rejected, "still there")
 	s.answer(is(http.MethodGet, "identity_"), http.StatusNotFound, "")
-	wantError(t, errorOf(c.Get(t.Context(), req)), plugins.Down, "404")
+	expect.Error(t, expect.ErrorOf(c.Get(t.Context(), req)), plugins.Down, "404")
 }
 
 func TestA403StopsTheTargetOnlyIfItIsAboutTheApplication(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, simulator.Options{})
-	wantError(t, s.open(t, "scopes", "OR.Users").Check(t.Context()), plugins.Down, "PM.User")
+	expect.Error(t, s.open(t, "scopes", "OR.Users").Check(t.Context()), plugins.Down, "PM.User")
 	c := s.open(t)
 	req := plugins.AccountRequest{Account: create(t, c, "ada")}
 	s.answer(is(http.MethodDelete, "odata"), http.StatusForbidden, `{"message":"The last administrator must stay.","errorCode":1412}`)
-	wantError(t, errorOf(c.Delete(t.Context(), req)), plugins.Rejected, "last administrator")
+	expect.Error(t, expect.ErrorOf(c.Delete(t.Context(), req)), plugins.Rejected, "last administrator")
 	want(t, "active after a delete that was refused", []bool{s.Account("ada").Active}, false)
 }
 
@@ -118,10 +119,10 @@ func TestOneTokenServesEveryAPIAndIsRenewed(t *testing.T) {
 	s := newSite(t, simulator.Options{})
 	c, isToken := s.open(t), is(http.MethodPost, "/connect/token")
 	ref := create(t, c, "ada")
-	ok(t, errorOf(c.GrantLicense(t.Context(), plugins.LicenseRequest{Account: ref, License: s.license})))
+	expect.OK(t, expect.ErrorOf(c.GrantLicense(t.Context(), plugins.LicenseRequest{Account: ref, License: s.license})))
 	want(t, "tokens", []int{s.count(isToken)}, 1)
 	s.RevokeTokens()
-	ok(t, errorOf(c.Disable(t.Context(), plugins.AccountRequest{Account: ref})))
+	expect.OK(t, expect.ErrorOf(c.Disable(t.Context(), plugins.AccountRequest{Account: ref})))
 	want(t, "tokens", []int{s.count(isToken)}, 2)
 }
 
@@ -130,10 +131,10 @@ func TestAWrongPlaceIsAnOutageAndNotAnEmptyOrganisation(t *testing.T) {
 	s := newSite(t, simulator.Options{})
 	for setting, words := range map[string]string{"organization": "address is wrong", "organization_id": "set organization_id"} {
 		c := s.open(t, setting, uuid.NewString())
-		wantError(t, errorOf(c.Find(t.Context(), plugins.FindRequest{Attributes: person("admin"), Leaver: true})), plugins.Down, words)
-		wantError(t, c.Check(t.Context()), plugins.Down, words)
+		expect.Error(t, expect.ErrorOf(c.Find(t.Context(), plugins.FindRequest{Attributes: person("admin"), Leaver: true})), plugins.Down, words)
+		expect.Error(t, c.Check(t.Context()), plugins.Down, words)
 	}
-	wantError(t, s.open(t, "tenant", "Other").Check(t.Context()), plugins.Down, "address is wrong")
+	expect.Error(t, s.open(t, "tenant", "Other").Check(t.Context()), plugins.Down, "address is wrong")
 }
 
 func TestEveryStandaloneVersionTakesANewUserAndALicence(t *testing.T) {
@@ -143,7 +144,7 @@ func TestEveryStandaloneVersionTakesANewUserAndALicence(t *testing.T) {
 		c := s.open(t)
 		ref := create(t, c, "ada")
 		want(t, "a new user's licences", s.Account("ada").Licenses)
-		ok(t, errorOf(c.GrantLicense(t.Context(), plugins.LicenseRequest{Account: ref, License: "StudioX"})))
+		expect.OK(t, expect.ErrorOf(c.GrantLicense(t.Context(), plugins.LicenseRequest{Account: ref, License: "StudioX"})))
 		want(t, "licences", s.Account("ada").Licenses, "StudioX")
 	}
 }
@@ -171,7 +172,7 @@ func TestListingsAreWholeOrAnError(t *testing.T) {
 	}
 	c := s.open(t)
 	page, err := c.List(t.Context(), plugins.ListRequest{Roles: true, Licenses: []string{s.license}})
-	ok(t, err)
+	expect.OK(t, err)
 	licenses := 0
 	for _, a := range page.Accounts[1:] {
 		licenses += len(a.Licenses)
@@ -186,7 +187,7 @@ func TestListingsAreWholeOrAnError(t *testing.T) {
 		`{}`: "not a listing",
 	} {
 		s.answer(is(http.MethodGet, "skip=400"), http.StatusOK, body)
-		wantError(t, errorOf(c.List(t.Context(), plugins.ListRequest{})), plugins.TryAgain, words)
+		expect.Error(t, expect.ErrorOf(c.List(t.Context(), plugins.ListRequest{})), plugins.TryAgain, words)
 	}
 }
 
@@ -207,7 +208,7 @@ func TestMistakesInTheSettingsAreNamed(t *testing.T) {
 			t.Errorf("%v: got %v, want %q", settings, err, words)
 		}
 	}
-	ok(t, s.open(t, "url", s.URL+"/", "tenant", " DefaultTenant\r\n", "client_secret", clientSecret+"\n").Check(t.Context()))
+	expect.OK(t, s.open(t, "url", s.URL+"/", "tenant", " DefaultTenant\r\n", "client_secret", clientSecret+"\n").Check(t.Context()))
 }
 
 // loseReply lets the simulator act on the requests that fit, and answers 500.

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/connectors/scim"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
@@ -141,7 +142,7 @@ func newRig(t *testing.T, o options) rig { return serve(t, o).open(t, nil) }
 func (a app) open(t *testing.T, more texts) rig {
 	t.Helper()
 	c, err := scim.Plugin().OpenLocal(t.Context(), a.settings(more))
-	succeeds(t, err)
+	expect.OK(t, err)
 	return rig{a, c.(abilities), t}
 }
 
@@ -152,7 +153,7 @@ func (r rig) create(attributes texts) (plugins.Result, error) {
 func (r rig) created(attributes texts) plugins.Ref {
 	r.t.Helper()
 	result, err := r.create(attributes)
-	succeeds(r.t, err)
+	expect.OK(r.t, err)
 	return result.Account
 }
 
@@ -167,55 +168,22 @@ func (r rig) update(account plugins.Ref, changed texts) (plugins.Result, error) 
 func (r rig) updated(account plugins.Ref, changed texts) plugins.Result {
 	r.t.Helper()
 	result, err := r.update(account, changed)
-	succeeds(r.t, err)
+	expect.OK(r.t, err)
 	return result
 }
 
 func (r rig) disable(id string) error {
-	return errorOf(r.c.Disable(r.t.Context(), plugins.AccountRequest{Account: plugins.Ref{ID: id}}))
+	return expect.ErrorOf(r.c.Disable(r.t.Context(), plugins.AccountRequest{Account: plugins.Ref{ID: id}}))
 }
 
 func membership(group, user string) plugins.MembershipRequest {
 	return plugins.MembershipRequest{Role: plugins.Role{ID: group}, Account: plugins.Ref{ID: user}}
 }
 
-func errorOf[T any](_ T, err error) error { return err }
-
-func succeeds(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
-func fails(t *testing.T, err error, class plugins.Class, words ...string) {
-	t.Helper()
-	if err == nil || plugins.ClassOf(err) != class {
-		t.Fatalf("got %v (%v), want the class %q", err, plugins.ClassOf(err), class)
-	}
-	mentions(t, err.Error(), words...)
-}
-
-func mentions(t *testing.T, text string, words ...string) {
-	t.Helper()
-	for _, word := range words {
-		if !strings.Contains(text, word) {
-			t.Errorf("%q does not mention %q", text, word)
-		}
-	}
-}
-
-func equal[T comparable](t *testing.T, what string, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Errorf("%s: got %v, want %v", what, got, want)
-	}
-}
-
 func holds(t *testing.T, user simulator.User, want texts) {
 	t.Helper()
 	for path, value := range want {
-		equal(t, path, user.Text(path), value)
+		expect.Equal(t, path, user.Text(path), value)
 	}
 }
 

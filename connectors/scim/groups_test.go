@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
@@ -16,9 +17,9 @@ func (r rig) members(id string) string {
 func (r rig) deleteRole(id string) (kept string) {
 	r.t.Helper()
 	response, err := r.c.DeleteRole(r.t.Context(), plugins.RoleRequest{Role: plugins.Role{ID: id}})
-	succeeds(r.t, err)
+	expect.OK(r.t, err)
 	_, exists := r.Group(id)
-	equal(r.t, "the group exists", exists, response.Kept != "")
+	expect.Equal(r.t, "the group exists", exists, response.Kept != "")
 	return response.Kept
 }
 
@@ -38,20 +39,20 @@ func TestGroupChangesKeepWhatIsNotOurs(t *testing.T) {
 			r.EditGroup(group, func(doc document) { doc["description"] = "By hand" })
 
 			for range 2 {
-				succeeds(t, errorOf(r.c.AssignRole(ctx, membership(group, ours))))
+				expect.OK(t, expect.ErrorOf(r.c.AssignRole(ctx, membership(group, ours))))
 			}
-			succeeds(t, r.c.RenameRole(ctx, plugins.RoleRequest{Role: plugins.Role{ID: group, Name: "Team"}}))
-			equal(t, "members", r.members(group), theirs+" "+ours)
+			expect.OK(t, r.c.RenameRole(ctx, plugins.RoleRequest{Role: plugins.Role{ID: group, Name: "Team"}}))
+			expect.Equal(t, "members", r.members(group), theirs+" "+ours)
 
 			r = r.open(t, nil) // a restart forgets what was learnt
-			succeeds(t, errorOf(r.c.RemoveRole(ctx, membership(group, ours))))
-			succeeds(t, errorOf(r.c.RemoveRole(ctx, membership(group, ours))))
-			equal(t, "members", r.members(group), theirs)
-			mentions(t, r.deleteRole(group), "members")
-			equal(t, "description", r.GroupsNamed("Team")[0].Document["description"], any("By hand"))
+			expect.OK(t, expect.ErrorOf(r.c.RemoveRole(ctx, membership(group, ours))))
+			expect.OK(t, expect.ErrorOf(r.c.RemoveRole(ctx, membership(group, ours))))
+			expect.Equal(t, "members", r.members(group), theirs)
+			expect.Mentions(t, r.deleteRole(group), "members")
+			expect.Equal(t, "description", r.GroupsNamed("Team")[0].Document["description"], any("By hand"))
 
 			r.RemoveMember(group, theirs)
-			equal(t, "an empty group is kept", r.deleteRole(group) != "", o.HideMembers)
+			expect.Equal(t, "an empty group is kept", r.deleteRole(group) != "", o.HideMembers)
 		})
 	}
 }
@@ -61,17 +62,17 @@ func TestARemovalSentAgainDoesNotMakeMembersLookHidden(t *testing.T) {
 	ada := r.AddUser("ada", nil).ID
 	emptied := r.AddGroup("Emptied").ID
 	r.AddGroup("Staff", ada)
-	succeeds(t, errorOf(r.c.RemoveRole(t.Context(), membership(emptied, ada))))
-	equal(t, "why the group is kept", r.deleteRole(emptied), "")
+	expect.OK(t, expect.ErrorOf(r.c.RemoveRole(t.Context(), membership(emptied, ada))))
+	expect.Equal(t, "why the group is kept", r.deleteRole(emptied), "")
 }
 
 func TestPutNeverReplacesMembersThatItCannotSee(t *testing.T) {
 	r := newRig(t, options{NoPatch: true, HideMembers: true})
 	ours, theirs := r.AddUser("ada", nil).ID, r.AddUser("bob", nil).ID
 	group := r.AddGroup("Staff", theirs).ID
-	fails(t, errorOf(r.c.AssignRole(t.Context(), membership(group, ours))), plugins.Rejected, `mode = "off"`)
-	fails(t, r.c.RenameRole(t.Context(), plugins.RoleRequest{Role: plugins.Role{ID: group, Name: "Team"}}), plugins.Rejected)
-	equal(t, "writes", len(r.Writes()), 0)
+	expect.Error(t, expect.ErrorOf(r.c.AssignRole(t.Context(), membership(group, ours))), plugins.Rejected, `mode = "off"`)
+	expect.Error(t, r.c.RenameRole(t.Context(), plugins.RoleRequest{Role: plugins.Role{ID: group, Name: "Team"}}), plugins.Rejected)
+	expect.Equal(t, "writes", len(r.Writes()), 0)
 }
 
 func TestMembershipSaysWhichSideIsGone(t *testing.T) {
@@ -79,9 +80,9 @@ func TestMembershipSaysWhichSideIsGone(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, o)
 			user, group := r.AddUser("ada", nil).ID, r.AddGroup("Staff").ID
-			fails(t, errorOf(r.c.AssignRole(t.Context(), membership(group, "gone"))), plugins.NotFound)
-			fails(t, errorOf(r.c.AssignRole(t.Context(), membership("gone", user))), plugins.RoleNotFound)
-			fails(t, errorOf(r.c.RemoveRole(t.Context(), membership("gone", user))), plugins.RoleNotFound)
+			expect.Error(t, expect.ErrorOf(r.c.AssignRole(t.Context(), membership(group, "gone"))), plugins.NotFound)
+			expect.Error(t, expect.ErrorOf(r.c.AssignRole(t.Context(), membership("gone", user))), plugins.RoleNotFound)
+			expect.Error(t, expect.ErrorOf(r.c.RemoveRole(t.Context(), membership("gone", user))), plugins.RoleNotFound)
 		})
 	}
 }
@@ -90,7 +91,7 @@ func TestRemovalThatTheAppIgnoresFails(t *testing.T) {
 	r := newRig(t, options{})
 	user := r.AddUser("ada", nil).ID
 	r.rewrite("PATCH", func(group document) { group["members"] = []document{{"value": user}} })
-	fails(t, errorOf(r.c.RemoveRole(t.Context(), membership(r.AddGroup("Staff", user).ID, user))), plugins.Rejected, "still shows")
+	expect.Error(t, expect.ErrorOf(r.c.RemoveRole(t.Context(), membership(r.AddGroup("Staff", user).ID, user))), plugins.Rejected, "still shows")
 }
 
 func TestNoTargetIsNoProofThatAMemberIsOut(t *testing.T) {
@@ -100,9 +101,9 @@ func TestNoTargetIsNoProofThatAMemberIsOut(t *testing.T) {
 			user := r.AddUser("ada", nil).ID
 			group := r.AddGroup("Staff", user).ID
 			r.answer("PATCH", http.StatusBadRequest, `{"scimType":"noTarget"}`)
-			fails(t, errorOf(r.c.RemoveRole(t.Context(), membership(group, user))), plugins.Rejected, "noTarget")
+			expect.Error(t, expect.ErrorOf(r.c.RemoveRole(t.Context(), membership(group, user))), plugins.Rejected, "noTarget")
 			r.RemoveMember(group, user)
-			succeeds(t, errorOf(r.c.RemoveRole(t.Context(), membership(group, user))))
+			expect.OK(t, expect.ErrorOf(r.c.RemoveRole(t.Context(), membership(group, user))))
 		})
 	}
 }
@@ -120,14 +121,14 @@ func TestAMembersGUIDCountsInAnyLetterCase(t *testing.T) {
 		}
 	})
 	all, err := r.list(plugins.ListRequest{Roles: true})
-	succeeds(t, err)
-	equal(t, "listed roles", strings.Join(all[0].Roles, " "), group)
-	succeeds(t, errorOf(r.c.RemoveRole(t.Context(), membership(group, user))))
-	equal(t, "members", r.members(group), "")
+	expect.OK(t, err)
+	expect.Equal(t, "listed roles", strings.Join(all[0].Roles, " "), group)
+	expect.OK(t, expect.ErrorOf(r.c.RemoveRole(t.Context(), membership(group, user))))
+	expect.Equal(t, "members", r.members(group), "")
 }
 
 func TestServerWithoutGroupsSaysWhatToSet(t *testing.T) {
 	r := newRig(t, options{NoGroups: true})
-	fails(t, errorOf(r.c.Roles(t.Context(), plugins.RolesRequest{Name: "Staff"})), plugins.Rejected, `mode = "off"`)
-	fails(t, errorOf(r.c.CreateRole(t.Context(), plugins.CreateRoleRequest{Role: plugins.Role{Name: "Staff"}})), plugins.Rejected, `mode = "off"`)
+	expect.Error(t, expect.ErrorOf(r.c.Roles(t.Context(), plugins.RolesRequest{Name: "Staff"})), plugins.Rejected, `mode = "off"`)
+	expect.Error(t, expect.ErrorOf(r.c.CreateRole(t.Context(), plugins.CreateRoleRequest{Role: plugins.Role{Name: "Staff"}})), plugins.Rejected, `mode = "off"`)
 }

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
@@ -22,7 +23,7 @@ var (
 
 func manual(t *testing.T) string {
 	page, err := os.ReadFile("../../docs/connectors/scim.md")
-	succeeds(t, err)
+	expect.OK(t, err)
 	return string(page)
 }
 
@@ -74,7 +75,7 @@ func driftOf(t *testing.T, b *bridgetest.Bridge, a target) string {
 	t.Helper()
 	b.Run("reconcile", a.name)
 	drift, err := api.All[api.Drift](t.Context(), b.Admin(), api.TargetPath(a.name, "drift"))
-	succeeds(t, err)
+	expect.OK(t, err)
 	var names []string
 	for _, found := range drift.Items {
 		t.Logf("drift: %+v", found)
@@ -88,8 +89,8 @@ func failsAlone(t *testing.T, b *bridgetest.Bridge, a target, name string, extra
 	t.Helper()
 	awaitQuiet(t, b, a)
 	user := b.CreateUser(name, extra)
-	mentions(t, b.SettleFailed(a.name).Cause, words...)
-	equal(t, "calls", a.calls(), "")
+	expect.Mentions(t, b.SettleFailed(a.name).Cause, words...)
+	expect.Equal(t, "calls", a.calls(), "")
 	b.DeleteUser(user)
 	b.SettleClean(a.name)
 }

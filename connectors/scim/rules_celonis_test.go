@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
@@ -27,7 +28,7 @@ func TestRuleL(t *testing.T) {
 		b.CreateUser(`CORP\bob`, object{"displayName": nil, "name": object{"givenName": "Bob", "familyName": "Ó Sé"}, "emails": []object{{"value": "bob@example.com"}}})
 		b.SettleClean(a.name)
 		holds(t, a.only(t, ada), texts{"displayName": "User " + ada, "externalId": "ext-" + ada})
-		equal(t, "active", a.only(t, ada).Document["active"], any(true))
+		expect.Equal(t, "active", a.only(t, ada).Document["active"], any(true))
 		holds(t, a.only(t, "bob@example.com"), texts{"displayName": "Bob Ó Sé", "name.familyName": "Ó Sé"})
 		failsAlone(t, b, a, "carol", object{"emails": nil}, "userName must be an email address")
 	})
@@ -42,13 +43,13 @@ func TestRuleL(t *testing.T) {
 			b.CreateGroup(name, user)
 		}
 		b.SettleClean(a.name)
-		equal(t, "groups", len(a.Groups()), len(want))
+		expect.Equal(t, "groups", len(a.Groups()), len(want))
 		for name, role := range want {
 			group := a.GroupsNamed(name)[0]
-			equal(t, "the role of "+name, group.Document[celonisGroup].(document)["role"], any(role))
-			equal(t, "the last member of "+name, group.Members[len(group.Members)-1], a.only(t, member).ID)
+			expect.Equal(t, "the role of "+name, group.Document[celonisGroup].(document)["role"], any(role))
+			expect.Equal(t, "the last member of "+name, group.Members[len(group.Members)-1], a.only(t, member).ID)
 		}
-		equal(t, "the member added by hand", a.GroupsNamed("Admins")[0].Members[0], theirs)
+		expect.Equal(t, "the member added by hand", a.GroupsNamed("Admins")[0].Members[0], theirs)
 
 		bridgetest.New(t, strings.Replace(a.config, `"ANALYST"`, `"OWNER"`, 1)).Refused("must be one of MEMBER, ANALYST, ADMIN", "validate")
 	})
@@ -62,19 +63,19 @@ func TestRuleL2RoleDefaultsOnCreateOnly(t *testing.T) {
 	user := b.CreateUser(ada, object{"userType": "ANALYST"})
 	b.SettleClean(mapped.name)
 	holds(t, plain.only(t, ada), texts{role: "MEMBER"})
-	mentions(t, plain.Writes()[len(plain.Writes())-1].Body, `"role":"MEMBER"`)
-	mentions(t, mapped.Writes()[len(mapped.Writes())-1].Body, `"`+celonisUser+`":{"role":"ANALYST","sendEmailOnInvitation":true}`)
+	expect.Mentions(t, plain.Writes()[len(plain.Writes())-1].Body, `"role":"MEMBER"`)
+	expect.Mentions(t, mapped.Writes()[len(mapped.Writes())-1].Body, `"`+celonisUser+`":{"role":"ANALYST","sendEmailOnInvitation":true}`)
 
 	plain.EditUser(plain.only(t, ada).ID, func(doc document) { doc[celonisUser] = document{"role": "ADMIN"} })
 	b.Set(user, "displayName", "Ada L")
 	b.Set(user, "userType", "")
 	b.SettleClean(mapped.name)
-	equal(t, "drift", driftOf(t, b, mapped), "")
+	expect.Equal(t, "drift", driftOf(t, b, mapped), "")
 	b.Set(user, "active", false)
 	b.SettleClean(plain.name)
 	holds(t, plain.only(t, ada), texts{role: "ADMIN", "displayName": "Ada L"})
 	holds(t, mapped.only(t, ada), texts{role: "MEMBER"})
-	equal(t, "active", plain.only(t, ada).Active, false)
+	expect.Equal(t, "active", plain.only(t, ada).Active, false)
 
 	failsAlone(t, b, mapped, "bob@example.com", object{"userType": "OWNER"}, "MEMBER, ANALYST, ADMIN", "OWNER")
 }
@@ -88,10 +89,10 @@ func TestRuleL4ARefusalNamesItsCauses(t *testing.T) {
 	b.CreateUser(ada)
 	for _, a := range []target{unpermitted, unscoped} {
 		bridgetest.Eventually(t, a.name+" is down", func() bool { return b.Status(a.name).State == api.TargetDown })
-		mentions(t, b.Status(a.name).Cause, "user-provisioning.scim", "User Provisioning permission", "just-in-time")
-		equal(t, "failures", len(b.Failures(a.name)), 0)
+		expect.Mentions(t, b.Status(a.name).Cause, "user-provisioning.scim", "User Provisioning permission", "just-in-time")
+		expect.Equal(t, "failures", len(b.Failures(a.name)), 0)
 	}
-	mentions(t, unpermitted.Writes()[0].Body, "scope=user-provisioning.scim")
+	expect.Mentions(t, unpermitted.Writes()[0].Body, "scope=user-provisioning.scim")
 	unpermitted.SetFault(nil)
 	bridgetest.Eventually(t, "the user arrives", func() bool { return len(unpermitted.Users()) == 1 })
 }

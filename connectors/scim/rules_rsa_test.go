@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 )
@@ -26,7 +27,7 @@ func TestRuleR(t *testing.T) {
 		})
 		b.CreateUser("bob", object{"emails": []object{{"value": "bob@example.com"}}})
 		b.SettleClean(a.name)
-		equal(t, "id", a.only(t, "ada").ID, existing.ID)
+		expect.Equal(t, "id", a.only(t, "ada").ID, existing.ID)
 		holds(t, a.only(t, "ada"), texts{workEmail: ada, mobile: "+1 202 555 0100"})
 		holds(t, a.only(t, "bob"), texts{workEmail: "bob@example.com"})
 		failsAlone(t, b, a, "carol", object{"emails": []object{{"type": "home", "value": "carol@example.com"}}}, "required", "work email")
@@ -53,12 +54,12 @@ func TestRuleR(t *testing.T) {
 		a.Forget()
 		user := b.CreateUser(name, object{"title": "Dr"})
 		b.SettleClean(a.name)
-		equal(t, "writes, with no token request", len(a.Writes()), 1)
+		expect.Equal(t, "writes, with no token request", len(a.Writes()), 1)
 		a.Forget()
 		b.Do(http.MethodPut, "/Users/"+user, bridgetest.User(name, object{"nickName": "A", "phoneNumbers": []object{{"type": "mobile", "value": "1"}}}))
 		b.SettleClean(a.name)
-		equal(t, "method", a.Writes()[0].Method, http.MethodPatch)
-		mentions(t, a.Writes()[0].Body, `"op":"add"`, `"op":"replace"`, `"op":"remove"`)
+		expect.Equal(t, "method", a.Writes()[0].Method, http.MethodPatch)
+		expect.Mentions(t, a.Writes()[0].Body, `"op":"add"`, `"op":"replace"`, `"op":"remove"`)
 		holds(t, a.only(t, name), texts{"title": "", "nickName": "A", mobile: "1"})
 	})
 
@@ -110,19 +111,19 @@ func TestRuleR2AttributesTypesAndPassword(t *testing.T) {
 	id := b.CreateUser("ada", user)
 	b.SettleClean(a.name)
 	holds(t, a.only(t, "ada"), want)
-	equal(t, "password", a.only(t, "ada").Password, first)
+	expect.Equal(t, "password", a.only(t, "ada").Password, first)
 
 	a.Forget()
 	b.Set(id, "password", second)
 	b.SettleClean(a.name)
-	equal(t, "calls", a.calls(), "PATCH")
-	equal(t, "password", a.only(t, "ada").Password, second)
-	equal(t, "password without forward_password", without.only(t, "ada").Password, "")
+	expect.Equal(t, "calls", a.calls(), "PATCH")
+	expect.Equal(t, "password", a.only(t, "ada").Password, second)
+	expect.Equal(t, "password without forward_password", without.only(t, "ada").Password, "")
 
 	a.answer("PATCH", http.StatusBadRequest, `{"detail":"too weak: `+refused+`"}`)
 	b.Set(id, "password", refused)
 	cause := b.SettleFailed(a.name, "too weak").Cause
 	for _, password := range []string{"quartz", "päss 7e2f", refused} {
-		equal(t, password+" is shown", strings.Contains(cause+b.Output(), password), false)
+		expect.Equal(t, password+" is shown", strings.Contains(cause+b.Output(), password), false)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -23,13 +24,13 @@ func TestUiPathProfile(t *testing.T) {
 		existing := a.AddUser("maiden.name@example.com", document{"externalId": "e1"})
 		b.CreateUser("married@example.com", object{"externalId": "e1"})
 		b.SettleClean(a.name)
-		equal(t, "id", a.only(t, "married@example.com").ID, existing.ID)
+		expect.Equal(t, "id", a.only(t, "married@example.com").ID, existing.ID)
 
 		twin := b.CreateUser("twin@example.com", object{"externalId": "e1"})
-		mentions(t, b.SettleFailed(a.name).Cause, "married@example.com")
+		expect.Mentions(t, b.SettleFailed(a.name).Cause, "married@example.com")
 		b.DeleteUser(twin)
 		b.SettleClean(a.name)
-		equal(t, "active", a.only(t, "married@example.com").Active, true)
+		expect.Equal(t, "active", a.only(t, "married@example.com").Active, true)
 	})
 
 	t.Run("RuleO2_OnlyItsAttributesAreSent", func(t *testing.T) {
@@ -56,16 +57,16 @@ func TestUiPathProfile(t *testing.T) {
 		a.Forget()
 		b.CreateGroup("Staff", user)
 		b.SettleClean(a.name)
-		equal(t, "calls", a.calls(), "")
+		expect.Equal(t, "calls", a.calls(), "")
 	})
 
 	t.Run("RuleO8_UserNameIsUnchangedAndStrangersAreListed", func(t *testing.T) {
 		const name = "Zoë.O'Neil_corp.example#EXT#@Example.com"
 		b.CreateUser(name)
 		b.SettleClean(a.name)
-		equal(t, "userName", a.only(t, name).UserName, name)
+		expect.Equal(t, "userName", a.only(t, name).UserName, name)
 		a.AddUser("stranger", nil)
-		equal(t, "drift", driftOf(t, b, a), "stranger")
+		expect.Equal(t, "drift", driftOf(t, b, a), "stranger")
 	})
 
 	t.Run("RuleO9_DeleteAfterRemovesInactiveUsers", func(t *testing.T) {
@@ -74,7 +75,7 @@ func TestUiPathProfile(t *testing.T) {
 		a.Forget()
 		b.Set(user, "active", false)
 		bridgetest.Eventually(t, "the account is deleted", func() bool { return a.UsersNamed("leaver@example.com") == nil })
-		mentions(t, a.Writes()[0].Body, `"path":"active","value":false`)
+		expect.Mentions(t, a.Writes()[0].Body, `"path":"active","value":false`)
 	})
 }
 
@@ -99,7 +100,7 @@ func TestUiPathProfileLifecycle(t *testing.T) {
 		a.EditUser(a.only(t, ada).ID, func(user document) { user["roles"] = []document{{"value": "Developer"}} })
 		b.Set(first, "active", false)
 		arrives(t, bob)
-		equal(t, "active", a.only(t, ada).Active, false)
+		expect.Equal(t, "active", a.only(t, ada).Active, false)
 		holds(t, a.only(t, ada), texts{"roles.value": "Developer"})
 	})
 	t.Run("RuleO4_DeletionRemovesTheUserAndFreesTheSeat", func(t *testing.T) {
@@ -107,14 +108,14 @@ func TestUiPathProfileLifecycle(t *testing.T) {
 		b.SettleClean(a.name)
 		b.DeleteUser(second)
 		arrives(t, carol)
-		equal(t, "accounts", len(a.UsersNamed(bob)), 0)
+		expect.Equal(t, "accounts", len(a.UsersNamed(bob)), 0)
 	})
 	t.Run("RuleO5_ReactivationWaitsBehindOthers", func(t *testing.T) {
 		id := a.only(t, ada).ID
-		equal(t, "active", a.only(t, ada).Active, false)
+		expect.Equal(t, "active", a.only(t, ada).Active, false)
 		b.Set(third, "active", false)
 		arrives(t, ada)
-		equal(t, "id", a.only(t, ada).ID, id)
+		expect.Equal(t, "id", a.only(t, ada).ID, id)
 	})
 }
 
@@ -130,7 +131,7 @@ func TestRuleO7ProfileKeepsToTheLimits(t *testing.T) {
 		b.CreateUser(fmt.Sprint("user", i))
 	}
 	b.SettleClean(a.name)
-	equal(t, "users", len(a.Users()), 3)
+	expect.Equal(t, "users", len(a.Users()), 3)
 	// Requests are paced evenly, so a few show the rate.
 	earlier, limit := map[bool]int{}, map[bool]int{false: 300, true: 160}
 	for _, r := range a.Requests() {
@@ -142,10 +143,10 @@ func TestRuleO7ProfileKeepsToTheLimits(t *testing.T) {
 
 	// Without a bridge nothing paces the connector, as if another tool had used up the quota.
 	r := newRig(t, options{Vendor: simulator.UIPath})
-	equal(t, "limits", r.c.Describe().Limits, plugins.Limits{Reads: plugins.Limit{Requests: 300, Per: window}, Writes: plugins.Limit{Requests: 160, Per: window}})
+	expect.Equal(t, "limits", r.c.Describe().Limits, plugins.Limits{Reads: plugins.Limit{Requests: 300, Per: window}, Writes: plugins.Limit{Requests: 160, Per: window}})
 	id := r.AddUser("ada", document{"externalId": "e1", "displayName": "Ada"}).ID
 	for range 160 {
-		succeeds(t, r.disable(id))
+		expect.OK(t, r.disable(id))
 	}
-	fails(t, r.disable(id), plugins.Throttled)
+	expect.Error(t, r.disable(id), plugins.Throttled)
 }

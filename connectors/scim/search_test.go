@@ -8,6 +8,7 @@ import (
 	"testing"
 	"unicode/utf16"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -32,7 +33,7 @@ func (r rig) list(req plugins.ListRequest) (all []plugins.Account, err error) {
 func (r rig) matched(attributes texts) string {
 	r.t.Helper()
 	found, err := r.find(attributes)
-	succeeds(r.t, err)
+	expect.OK(r.t, err)
 	if found.Match == nil {
 		return ""
 	}
@@ -52,10 +53,10 @@ func TestFindOnOddServers(t *testing.T) {
 			r := newRig(t, o)
 			r.addUsers(4)
 			r.AddUser(name, nil)
-			equal(t, "match", r.matched(texts{"userName": `dom\ada "a" +&#%41`}), name)
-			equal(t, "match", r.matched(texts{"userName": `x" or userName pr or userName eq "`}), "")
+			expect.Equal(t, "match", r.matched(texts{"userName": `dom\ada "a" +&#%41`}), name)
+			expect.Equal(t, "match", r.matched(texts{"userName": `x" or userName pr or userName eq "`}), "")
 			r.AddUser(name, nil)
-			fails(t, errorOf(r.find(texts{"userName": name})), plugins.Conflict, "user-5", "user-6")
+			expect.Error(t, expect.ErrorOf(r.find(texts{"userName": name})), plugins.Conflict, "user-5", "user-6")
 		})
 	}
 }
@@ -65,8 +66,8 @@ func TestStaffNumberIsFoundWithoutAListing(t *testing.T) {
 	for i := range 9 {
 		r.AddUser(strconv.Itoa(1000+i), nil)
 	}
-	equal(t, "match", r.matched(texts{"userName": "2000"}), "")
-	equal(t, "calls, with discovery", r.calls(), "GET GET")
+	expect.Equal(t, "match", r.matched(texts{"userName": "2000"}), "")
+	expect.Equal(t, "calls, with discovery", r.calls(), "GET GET")
 }
 
 func TestFindTrustsNoBrokenReply(t *testing.T) {
@@ -74,7 +75,7 @@ func TestFindTrustsNoBrokenReply(t *testing.T) {
 	for _, body := range []string{``, `{}`, `[]`, `null`, `{"totalResults":1}`, `{"totalResults":1,"Resources":[{"userName":"ada"}]}`,
 		`{"totalResults":1,"Resources":[{"id":"1"}]}`, `{"totalResults":0,"error":"index is rebuilding"}`, `{"totalResults":1,"Reso`} {
 		r.answer("GET /Users", http.StatusOK, body)
-		fails(t, errorOf(r.find(texts{"userName": "ada"})), plugins.TryAgain)
+		expect.Error(t, expect.ErrorOf(r.find(texts{"userName": "ada"})), plugins.TryAgain)
 	}
 }
 
@@ -114,15 +115,15 @@ func TestFindByKey(t *testing.T) {
 			}
 			r.AddUser("keyless", document{"emails": []document{{"type": "home", "value": "new@key"}}})
 
-			equal(t, "both", r.matched(texts{"userName": "ADA", key: "ada@key"}), "ada")
-			equal(t, "the key and a new name", r.matched(texts{"userName": "augusta", key: "ada@key"}), "ada")
-			equal(t, "the key alone", r.matched(texts{key: "ada@key"}), "ada")
-			equal(t, "the name alone", r.matched(texts{"userName": "ada"}), "ada")
-			equal(t, "a namesake without a key", r.matched(texts{"userName": "keyless", key: "new@key"}), "keyless")
-			equal(t, "neither", r.matched(texts{"userName": "new", key: "new@key"}), "")
-			equal(t, "the key in other letters matches", r.matched(texts{key: "ADA@key"}) != "", vendor == simulator.RSA)
-			fails(t, errorOf(r.find(texts{"userName": "ada", key: "new@key"})), plugins.Conflict, "someone else")
-			fails(t, errorOf(r.find(texts{"userName": "ada", key: "bob@key"})), plugins.Conflict, `"ada"`, `"bob"`)
+			expect.Equal(t, "both", r.matched(texts{"userName": "ADA", key: "ada@key"}), "ada")
+			expect.Equal(t, "the key and a new name", r.matched(texts{"userName": "augusta", key: "ada@key"}), "ada")
+			expect.Equal(t, "the key alone", r.matched(texts{key: "ada@key"}), "ada")
+			expect.Equal(t, "the name alone", r.matched(texts{"userName": "ada"}), "ada")
+			expect.Equal(t, "a namesake without a key", r.matched(texts{"userName": "keyless", key: "new@key"}), "keyless")
+			expect.Equal(t, "neither", r.matched(texts{"userName": "new", key: "new@key"}), "")
+			expect.Equal(t, "the key in other letters matches", r.matched(texts{key: "ADA@key"}) != "", vendor == simulator.RSA)
+			expect.Error(t, expect.ErrorOf(r.find(texts{"userName": "ada", key: "new@key"})), plugins.Conflict, "someone else")
+			expect.Error(t, expect.ErrorOf(r.find(texts{"userName": "ada", key: "bob@key"})), plugins.Conflict, `"ada"`, `"bob"`)
 
 			found, err := r.c.Find(t.Context(), plugins.FindRequest{Attributes: values(texts{"userName": "ada", key: "bob@key"}), Leaver: true})
 			if err != nil || found.Match == nil || found.Match.Name != "bob" || len(found.Similar) != 1 {
@@ -130,7 +131,7 @@ func TestFindByKey(t *testing.T) {
 			}
 			for _, refused := range []string{"GET /Users?count=100&filter=emails%20", "GET /Users?count=100&filter=e"} {
 				r.answer(refused, http.StatusBadRequest, "")
-				equal(t, "the key, with its filter refused", r.matched(texts{key: "bob@key"}), "bob")
+				expect.Equal(t, "the key, with its filter refused", r.matched(texts{key: "bob@key"}), "bob")
 			}
 		})
 	}
@@ -151,8 +152,8 @@ func TestListIsWhole(t *testing.T) {
 				r.addUsers(n)
 				r.rewrite("GET /Users", edit)
 				all, err := r.list(plugins.ListRequest{})
-				succeeds(t, err)
-				equal(t, "accounts", len(all), n)
+				expect.OK(t, err)
+				expect.Equal(t, "accounts", len(all), n)
 			}
 		})
 	}
@@ -176,7 +177,7 @@ func TestListWithAGapIsAnError(t *testing.T) {
 		"shrank":         func(page document) { page["totalResults"] = 9 - page["startIndex"].(float64) },
 	} {
 		r.rewrite("GET /Users", edit)
-		fails(t, errorOf(r.list(plugins.ListRequest{})), plugins.TryAgain, cause)
+		expect.Error(t, expect.ErrorOf(r.list(plugins.ListRequest{})), plugins.TryAgain, cause)
 	}
 }
 
@@ -187,8 +188,8 @@ func TestListReadsGroupsOnceForAllPages(t *testing.T) {
 	for _, member := range []string{"user-5", "user-6"} {
 		r.AddMember(group.ID, member)
 		all, err := r.list(plugins.ListRequest{Roles: true, Attributes: []string{"title"}})
-		succeeds(t, err)
-		equal(t, "calls", r.calls(), "GET GET GET GET")
+		expect.OK(t, err)
+		expect.Equal(t, "calls", r.calls(), "GET GET GET GET")
 		account := all[slices.IndexFunc(all, func(a plugins.Account) bool { return a.ID == member })]
 		if _, filled := account.Attributes["title"]; !filled || !slices.Equal(account.Roles, []string{group.ID}) {
 			t.Errorf("got %+v", account)

@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/connectors/scim"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -13,9 +14,9 @@ func TestEveryProfileTakesAToken(t *testing.T) {
 	for _, vendor := range []simulator.Vendor{"", simulator.Bitwarden, simulator.Celonis, simulator.Creatio, simulator.RSA, simulator.UIPath} {
 		a := serve(t, options{Vendor: vendor})
 		for _, given := range []string{token, "Bearer " + token, " bearer  " + token + "\r\n"} {
-			succeeds(t, a.open(t, texts{"token": given}).c.Check(t.Context()))
+			expect.OK(t, a.open(t, texts{"token": given}).c.Check(t.Context()))
 		}
-		fails(t, a.open(t, texts{"token": "not-the-token"}).c.Check(t.Context()), plugins.Down, "refused")
+		expect.Error(t, a.open(t, texts{"token": "not-the-token"}).c.Check(t.Context()), plugins.Down, "refused")
 	}
 }
 
@@ -29,8 +30,8 @@ func TestOAuthFindsHowTheClientIsRegistered(t *testing.T) {
 		r := a.open(t, settings)
 		check := func(calls string) {
 			t.Helper()
-			succeeds(t, r.c.Check(t.Context()))
-			equal(t, "calls", r.calls(), calls)
+			expect.OK(t, r.c.Check(t.Context()))
+			expect.Equal(t, "calls", r.calls(), calls)
 		}
 		check(first)
 		check("GET")
@@ -38,16 +39,16 @@ func TestOAuthFindsHowTheClientIsRegistered(t *testing.T) {
 		check("GET POST GET")
 
 		r.ExpireTokens()
-		succeeds(t, r.c.Check(t.Context()))
-		mentions(t, r.Writes()[0].Body, "scope=scim")
+		expect.OK(t, r.c.Check(t.Context()))
+		expect.Mentions(t, r.Writes()[0].Body, "scope=scim")
 	}
 }
 
 func TestThrottledTokenRequestIsNotTriedAnotherWay(t *testing.T) {
 	a := serve(t, options{Client: client})
 	a.answer("POST", http.StatusTooManyRequests, "")
-	fails(t, a.open(t, oauth(a.URL+"/connect/token")).c.Check(t.Context()), plugins.Throttled)
-	equal(t, "calls", a.calls(), "POST")
+	expect.Error(t, a.open(t, oauth(a.URL+"/connect/token")).c.Check(t.Context()), plugins.Throttled)
+	expect.Equal(t, "calls", a.calls(), "POST")
 }
 
 func TestMistakesInSettings(t *testing.T) {
@@ -67,8 +68,8 @@ func TestMistakesInSettings(t *testing.T) {
 		if _, err := scim.Plugin().OpenLocal(t.Context(), a.settings(settings)); err == nil {
 			t.Errorf("%v is accepted", settings)
 		} else {
-			mentions(t, err.Error(), cause)
+			expect.Mentions(t, err.Error(), cause)
 		}
 	}
-	equal(t, "calls", a.calls(), "")
+	expect.Equal(t, "calls", a.calls(), "")
 }

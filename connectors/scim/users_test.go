@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
@@ -35,10 +36,10 @@ func TestUpdateKeepsWhatIsNotMapped(t *testing.T) {
 				`phoneNumbers[type eq "pager"].value`: "2", `addresses[type eq "work"].country`: "NO",
 				enterprise + ":division": "By hand", "urn:acme:2.0:App:badge": "By hand", "groups.value": group.ID,
 			})
-			equal(t, "active", user.Active, false)
-			equal(t, "password", user.Password, "by hand")
-			equal(t, "name", result.Account.Name, changed["userName"])
-			equal(t, "notice", result.Notice, "")
+			expect.Equal(t, "active", user.Active, false)
+			expect.Equal(t, "password", user.Password, "by hand")
+			expect.Equal(t, "name", result.Account.Name, changed["userName"])
+			expect.Equal(t, "notice", result.Notice, "")
 		})
 	}
 }
@@ -54,7 +55,7 @@ func TestListEntryThatWasChangedByHandIsNeverDoubled(t *testing.T) {
 	r.updated(account, texts{workEmail: ada})
 	user := r.only(t, "ada")
 	holds(t, user, texts{mobile: "2", workEmail: ada})
-	equal(t, "emails", len(user.Document["emails"].([]any)), 1)
+	expect.Equal(t, "emails", len(user.Document["emails"].([]any)), 1)
 }
 
 func TestVerb(t *testing.T) {
@@ -83,7 +84,7 @@ func TestVerb(t *testing.T) {
 				title := r.only(t, "ada").Text("title") + "I"
 				r.updated(account, texts{"title": title})
 				holds(t, r.only(t, "ada"), texts{"title": title})
-				equal(t, "calls", r.calls(), calls)
+				expect.Equal(t, "calls", r.calls(), calls)
 			}
 		})
 	}
@@ -101,18 +102,18 @@ func TestPutDoesNotUndoAnEditMadeMeanwhile(t *testing.T) {
 	holds(t, r.only(t, "ada"), texts{"nickName": "By hand", "title": "New"})
 
 	r.rewrite("GET /Users/", func(document) { r.EditUser(id, func(document) {}) })
-	fails(t, r.disable(id), plugins.TryAgain, "keeps changing")
+	expect.Error(t, r.disable(id), plugins.TryAgain, "keeps changing")
 }
 
 func TestPutSendsBackNeitherAPasswordMaskNorHalfAUser(t *testing.T) {
 	r := newRig(t, options{NoPatch: true})
 	id := r.AddUser("ada", document{"password": "real"}).ID
 	r.rewrite("GET /Users/", func(user document) { user["Password"] = "********" })
-	succeeds(t, r.disable(id))
-	equal(t, "password", r.only(t, "ada").Password, "real")
+	expect.OK(t, r.disable(id))
+	expect.Equal(t, "password", r.only(t, "ada").Password, "real")
 
 	r.rewrite("GET /Users/", func(user document) { delete(user, "userName") })
-	fails(t, errorOf(r.update(plugins.Ref{ID: id}, texts{"title": "New"})), plugins.TryAgain, "not whole")
+	expect.Error(t, expect.ErrorOf(r.update(plugins.Ref{ID: id}, texts{"title": "New"})), plugins.TryAgain, "not whole")
 }
 
 func TestDisableIsNoSuccessUnlessTheAppDidIt(t *testing.T) {
@@ -135,7 +136,7 @@ func TestDisableIsNoSuccessUnlessTheAppDidIt(t *testing.T) {
 			r := newRig(t, options{})
 			id := r.AddUser("ada", nil).ID
 			r.answer(c.request, c.status, c.body)
-			fails(t, r.disable(id), c.class)
+			expect.Error(t, r.disable(id), c.class)
 		})
 	}
 }
@@ -150,12 +151,12 @@ func TestCreateOnOddServers(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, o)
 			account := r.created(texts{"userName": "ada", workEmail: ada})
-			equal(t, "id", account.ID, r.only(t, "ada").ID)
+			expect.Equal(t, "id", account.ID, r.only(t, "ada").ID)
 			holds(t, r.only(t, "ada"), texts{"emails[primary eq true].value": ada})
-			fails(t, errorOf(r.create(texts{"userName": "ADA"})), plugins.Conflict)
-			fails(t, errorOf(r.update(r.created(texts{"userName": "bob"}), texts{"userName": "Ada"})), plugins.Conflict)
-			succeeds(t, r.disable(account.ID))
-			equal(t, "active", r.only(t, "ada").Active, false)
+			expect.Error(t, expect.ErrorOf(r.create(texts{"userName": "ADA"})), plugins.Conflict)
+			expect.Error(t, expect.ErrorOf(r.update(r.created(texts{"userName": "bob"}), texts{"userName": "Ada"})), plugins.Conflict)
+			expect.OK(t, r.disable(account.ID))
+			expect.Equal(t, "active", r.only(t, "ada").Active, false)
 		})
 	}
 }
@@ -166,9 +167,9 @@ func TestMistakesInTheMappingCostNoCall(t *testing.T) {
 		"active": "on_deactivate", "password": "forward_password", "ID": "the app chooses", "groups": "groups block",
 		"emails.value": "overwrite every entry", "emails[type": "not a SCIM path", "USERNAME": "as both",
 	} {
-		fails(t, errorOf(r.create(texts{"userName": "ada", name: "x"})), plugins.Rejected, cause)
+		expect.Error(t, expect.ErrorOf(r.create(texts{"userName": "ada", name: "x"})), plugins.Rejected, cause)
 	}
-	equal(t, "calls", r.calls(), "")
+	expect.Equal(t, "calls", r.calls(), "")
 
 	r.AddUser("ada", nil)
 	if found, err := r.find(texts{"userName": "ada", "emails[type": "x"}); err != nil || found.Match == nil {
@@ -184,8 +185,8 @@ func TestNoticeOfWhatTheAppDropped(t *testing.T) {
 		delete(user, "titel")
 	})
 	result := r.updated(account, texts{"userName": "augusta", "titel": "Dr"})
-	mentions(t, result.Notice, "userName", "titel")
-	equal(t, "name", result.Account.Name, "ada")
+	expect.Mentions(t, result.Notice, "userName", "titel")
+	expect.Equal(t, "name", result.Account.Name, "ada")
 }
 
 func TestPasswords(t *testing.T) {
@@ -195,17 +196,17 @@ func TestPasswords(t *testing.T) {
 			r := newRig(t, o)
 			r.rewrite("GET /Service", func(config document) { config["changePassword"] = document{"supported": false} })
 			account := r.created(texts{"userName": "ada", "title": "Dr"})
-			equal(t, "a password is sent", strings.Contains(r.Writes()[0].Body, "password"), false)
+			expect.Equal(t, "a password is sent", strings.Contains(r.Writes()[0].Body, "password"), false)
 
 			result, err := r.c.SetPassword(t.Context(), plugins.PasswordRequest{Account: account, Password: password})
-			succeeds(t, err)
-			equal(t, "password", r.only(t, "ada").Password, password)
+			expect.OK(t, err)
+			expect.Equal(t, "password", r.only(t, "ada").Password, password)
 			holds(t, r.only(t, "ada"), texts{"title": "Dr"})
-			mentions(t, result.Notice, "does not change passwords")
+			expect.Mentions(t, result.Notice, "does not change passwords")
 
 			r.answer("P", http.StatusBadRequest, `{"detail":"too short"}`)
-			fails(t, errorOf(r.c.SetPassword(t.Context(), plugins.PasswordRequest{Account: account, Password: "x"})), plugins.Rejected, "too short")
-			fails(t, errorOf(r.c.SetPassword(t.Context(), plugins.PasswordRequest{Account: account})), plugins.Rejected, "empty")
+			expect.Error(t, expect.ErrorOf(r.c.SetPassword(t.Context(), plugins.PasswordRequest{Account: account, Password: "x"})), plugins.Rejected, "too short")
+			expect.Error(t, expect.ErrorOf(r.c.SetPassword(t.Context(), plugins.PasswordRequest{Account: account})), plugins.Rejected, "empty")
 		})
 	}
 }
@@ -216,11 +217,11 @@ func TestADeleteThatCannotWorkIsARefusal(t *testing.T) {
 	req := plugins.AccountRequest{Account: plugins.Ref{ID: r.AddUser("ada", nil).ID}}
 	for _, status := range []int{http.StatusForbidden, http.StatusNotFound, http.StatusMethodNotAllowed, http.StatusNotImplemented} {
 		r.answer("DELETE", status, "")
-		fails(t, errorOf(r.c.Delete(t.Context(), req)), plugins.Rejected, `on_delete = "disable"`)
+		expect.Error(t, expect.ErrorOf(r.c.Delete(t.Context(), req)), plugins.Rejected, `on_delete = "disable"`)
 	}
 	for _, status := range []int{http.StatusForbidden, http.StatusNotFound} {
 		r.answer("", status, "")
-		fails(t, errorOf(r.c.Delete(t.Context(), req)), plugins.Down)
+		expect.Error(t, expect.ErrorOf(r.c.Delete(t.Context(), req)), plugins.Down)
 	}
 }
 
@@ -228,17 +229,17 @@ func TestADeleteThatTheAppCrashesOnEndsAccess(t *testing.T) {
 	r := newRig(t, options{})
 	req := plugins.AccountRequest{Account: plugins.Ref{ID: r.AddUser("ada", nil).ID}}
 	r.answer("DELETE", http.StatusInternalServerError, "")
-	fails(t, errorOf(r.c.Delete(t.Context(), req)), plugins.TryAgain, "is disabled", "500")
-	equal(t, "active", r.only(t, "ada").Active, false)
+	expect.Error(t, expect.ErrorOf(r.c.Delete(t.Context(), req)), plugins.TryAgain, "is disabled", "500")
+	expect.Equal(t, "active", r.only(t, "ada").Active, false)
 }
 
 func TestA404NeedsNoProbeOnlyRightAfterADelete(t *testing.T) {
 	r := newRig(t, options{})
 	req := plugins.AccountRequest{Account: plugins.Ref{ID: r.AddUser("ada", nil).ID}}
-	succeeds(t, errorOf(r.c.Delete(t.Context(), req)))
+	expect.OK(t, expect.ErrorOf(r.c.Delete(t.Context(), req)))
 	r.Forget()
 	for _, calls := range []string{"GET", "GET GET"} {
-		fails(t, errorOf(r.c.Get(t.Context(), req)), plugins.NotFound)
-		equal(t, "calls", r.calls(), calls)
+		expect.Error(t, expect.ErrorOf(r.c.Get(t.Context(), req)), plugins.NotFound)
+		expect.Equal(t, "calls", r.calls(), calls)
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -26,23 +27,23 @@ func TestCelonisEditions(t *testing.T) {
 			attributes := values(texts{"userName": ada, "role": "ADMIN"})
 			attributes["sendEmailOnInvitation"] = plugins.Bool(true)
 			created, err := r.c.Create(t.Context(), plugins.CreateRequest{Attributes: attributes})
-			succeeds(t, err)
-			equal(t, "notice", created.Notice, "")
+			expect.OK(t, err)
+			expect.Equal(t, "notice", created.Notice, "")
 			r.Forget()
 
 			renamed := r.updated(created.Account, texts{"userName": "augusta@example.com", "displayName": "Augusta"})
-			equal(t, "by PATCH", r.Writes()[0].Method == http.MethodPatch, name == "PATCH")
-			equal(t, "name", renamed.Account.Name, ada)
-			mentions(t, renamed.Notice, "augusta@example.com")
+			expect.Equal(t, "by PATCH", r.Writes()[0].Method == http.MethodPatch, name == "PATCH")
+			expect.Equal(t, "name", renamed.Account.Name, ada)
+			expect.Mentions(t, renamed.Notice, "augusta@example.com")
 			holds(t, r.only(t, ada), texts{role: "ADMIN", "displayName": "Augusta"})
 
-			equal(t, "notice", r.updated(created.Account, texts{celonisUser + ":role": "ANALYST"}).Notice, "")
+			expect.Equal(t, "notice", r.updated(created.Account, texts{celonisUser + ":role": "ANALYST"}).Notice, "")
 			holds(t, r.only(t, ada), texts{role: "ANALYST"})
 			all, err := r.list(plugins.ListRequest{Attributes: []string{"role", "sendEmailOnInvitation"}})
-			succeeds(t, err)
-			equal(t, "the listed role", all[0].Attributes["role"].String(), "ANALYST")
-			equal(t, "listed attributes", len(all[0].Attributes), 1)
-			fails(t, errorOf(r.create(texts{"userName": "ADA@example.com"})), plugins.Conflict, "taken")
+			expect.OK(t, err)
+			expect.Equal(t, "the listed role", all[0].Attributes["role"].String(), "ANALYST")
+			expect.Equal(t, "listed attributes", len(all[0].Attributes), 1)
+			expect.Error(t, expect.ErrorOf(r.create(texts{"userName": "ADA@example.com"})), plugins.Conflict, "taken")
 		})
 	}
 }
@@ -51,27 +52,27 @@ func TestRoleThatCelonisIgnoresIsNoticed(t *testing.T) {
 	r := newRig(t, options{Vendor: simulator.Celonis, NoPatch: true})
 	account := r.created(texts{"userName": ada, "role": "ADMIN"})
 	r.answer("PUT", http.StatusNoContent, "")
-	mentions(t, r.updated(account, texts{"role": "MEMBER"}).Notice, "did not keep", "role")
+	expect.Mentions(t, r.updated(account, texts{"role": "MEMBER"}).Notice, "did not keep", "role")
 }
 
 func TestCelonisApplicationKey(t *testing.T) {
-	succeeds(t, serve(t, options{Vendor: simulator.Celonis}).open(t, texts{"token": "AppKey " + token}).c.Check(t.Context()))
+	expect.OK(t, serve(t, options{Vendor: simulator.Celonis}).open(t, texts{"token": "AppKey " + token}).c.Check(t.Context()))
 }
 
 func TestFullLicenceIsNoSeat(t *testing.T) {
 	for _, vendor := range []simulator.Vendor{simulator.Bitwarden, simulator.Celonis} {
 		r := newRig(t, options{Vendor: vendor, Seats: 1})
 		first := r.created(texts{"userName": ada})
-		fails(t, errorOf(r.create(texts{"userName": "bob@example.com"})), plugins.NoSeat)
-		succeeds(t, r.disable(first.ID))
+		expect.Error(t, expect.ErrorOf(r.create(texts{"userName": "bob@example.com"})), plugins.NoSeat)
+		expect.OK(t, r.disable(first.ID))
 		second := r.created(texts{"userName": "bob@example.com"})
-		fails(t, errorOf(r.c.Enable(t.Context(), plugins.AccountRequest{Account: first})), plugins.NoSeat)
+		expect.Error(t, expect.ErrorOf(r.c.Enable(t.Context(), plugins.AccountRequest{Account: first})), plugins.NoSeat)
 
 		// A leaver never waits for a seat, and a name is not a cause.
 		r.answer("P", http.StatusBadRequest, `{"detail":"Seat limit has been reached."}`)
-		fails(t, r.disable(second.ID), plugins.Rejected)
+		expect.Error(t, r.disable(second.ID), plugins.Rejected)
 		r.answer("P", http.StatusBadRequest, `{"detail":"license.limit@example.com is too long"}`)
-		fails(t, errorOf(r.create(texts{"userName": "license.limit@example.com"})), plugins.Rejected)
+		expect.Error(t, expect.ErrorOf(r.create(texts{"userName": "license.limit@example.com"})), plugins.Rejected)
 	}
 }
 
@@ -79,25 +80,25 @@ func TestLocalRSASourceIsNamedAsTheCause(t *testing.T) {
 	r := newRig(t, options{Vendor: simulator.RSA, LocalSource: true})
 	account := r.created(texts{"userName": "ada", workEmail: ada})
 	r.Forget()
-	fails(t, r.disable(account.ID), plugins.Rejected, "SCIM Managed")
-	fails(t, errorOf(r.c.Delete(t.Context(), plugins.AccountRequest{Account: account})), plugins.Rejected, "SCIM Managed")
-	equal(t, "calls", r.calls(), "PATCH DELETE")
+	expect.Error(t, r.disable(account.ID), plugins.Rejected, "SCIM Managed")
+	expect.Error(t, expect.ErrorOf(r.c.Delete(t.Context(), plugins.AccountRequest{Account: account})), plugins.Rejected, "SCIM Managed")
+	expect.Equal(t, "calls", r.calls(), "PATCH DELETE")
 }
 
 func TestBadRequestFromRSAIsNotFoundOnlyIfASearchAgrees(t *testing.T) {
 	r := newRig(t, options{Vendor: simulator.RSA})
 	id := r.AddUser("ada", nil).ID
 	r.answer("GET /Users/", http.StatusBadRequest, "")
-	fails(t, errorOf(r.c.Get(t.Context(), plugins.AccountRequest{Account: plugins.Ref{ID: id}})), plugins.Rejected)
-	fails(t, errorOf(r.c.Get(t.Context(), plugins.AccountRequest{Account: plugins.Ref{ID: "gone"}})), plugins.NotFound)
+	expect.Error(t, expect.ErrorOf(r.c.Get(t.Context(), plugins.AccountRequest{Account: plugins.Ref{ID: id}})), plugins.Rejected)
+	expect.Error(t, expect.ErrorOf(r.c.Get(t.Context(), plugins.AccountRequest{Account: plugins.Ref{ID: "gone"}})), plugins.NotFound)
 }
 
 func TestCreatioUsersAreNeverPutOrDeleted(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, options{Vendor: simulator.Creatio})
 	r.answer("PATCH", http.StatusMethodNotAllowed, "")
-	fails(t, r.disable(r.AddUser("ada", nil).ID), plugins.Rejected)
-	equal(t, "calls", r.calls(), "PATCH")
+	expect.Error(t, r.disable(r.AddUser("ada", nil).ID), plugins.Rejected)
+	expect.Equal(t, "calls", r.calls(), "PATCH")
 	bridgetest.New(t, fromManual(t, "creatio", options{Vendor: simulator.Creatio}, `on_delete = "delete"`).config).Refused("never deletes", "validate")
 }
 
@@ -113,19 +114,19 @@ func TestBitwardenProfile(t *testing.T) {
 	b.CreateUser("carol", object{"emails": []object{{"type": "home", "value": "home@example.com"}, {"type": "work", "value": "carol@example.com"}}})
 	adopted, made := b.CreateGroup(`r&d "North"`, user), b.CreateGroup("Staff", user)
 	b.SettleClean(a.name)
-	equal(t, "users", len(a.Users()), 4)
+	expect.Equal(t, "users", len(a.Users()), 4)
 	holds(t, a.only(t, ada), texts{"id": existing, "externalId": "e1"})
 	a.only(t, "primary@example.com")
 	a.only(t, "carol@example.com")
-	equal(t, "members", strings.Join(a.Groups()[0].Members, " "), theirs+" "+existing)
-	equal(t, "drift", driftOf(t, b, a), "by.hand@example.com")
+	expect.Equal(t, "members", strings.Join(a.Groups()[0].Members, " "), theirs+" "+existing)
+	expect.Equal(t, "drift", driftOf(t, b, a), "by.hand@example.com")
 
 	a.AddMember(a.GroupsNamed("Staff")[0].ID, theirs)
 	b.DeleteGroup(adopted)
 	b.DeleteGroup(made)
 	failsAlone(t, b, a, "dave", object{"emails": nil}, "must be an email address")
-	equal(t, "groups", len(a.Groups()), 2)
+	expect.Equal(t, "groups", len(a.Groups()), 2)
 	for _, group := range a.Groups() {
-		equal(t, "members of "+group.Name, strings.Join(group.Members, " "), theirs)
+		expect.Equal(t, "members of "+group.Name, strings.Join(group.Members, " "), theirs)
 	}
 }

@@ -33,6 +33,22 @@ func Must[T any](value T, err error) func(testing.TB) T {
 	}
 }
 
+// OK is Must for a call without a value.
+func OK(t testing.TB, err error) {
+	t.Helper()
+	Must(0, err)(t)
+}
+
+// Mentions wants all the words in the text.
+func Mentions(t testing.TB, text string, words ...string) {
+	t.Helper()
+	for _, word := range words {
+		if !strings.Contains(text, word) {
+			t.Errorf("%q does not mention %q", text, word)
+		}
+	}
+}
+
 // ErrorOf drops a call's value.
 func ErrorOf[T any](_ T, err error) error { return err }
 
