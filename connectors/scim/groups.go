@@ -70,10 +70,13 @@ func (c *connector) DeleteRole(ctx context.Context, req plugins.RoleRequest) (pl
 	if err != nil {
 		return plugins.DeleteRoleResponse{}, err
 	}
-	if err := c.reconsiderHiddenMembers(ctx); err != nil {
+	if err := c.lookForMembers(ctx); err != nil {
 		return plugins.DeleteRoleResponse{}, err
 	}
 	members, err := c.membersOf(ctx, read.doc)
+	if err == nil {
+		err = c.checkNoneHidden(ctx)
+	}
 	switch {
 	case errors.Is(err, errMembersHidden):
 		return plugins.DeleteRoleResponse{Kept: "the app does not show its members, so it may still have some"}, nil

@@ -66,6 +66,16 @@ func TestARemovalSentAgainDoesNotMakeMembersLookHidden(t *testing.T) {
 	expect.Equal(t, "why the group is kept", r.deleteRole(emptied), "")
 }
 
+func TestAGroupIsDeletedOnlyOnceTheAppHasShownMembers(t *testing.T) {
+	for _, hidden := range []bool{false, true} {
+		r := newRig(t, options{HideMembers: hidden, HideUserGroups: true})
+		expect.Equal(t, "why a group is kept in an app without users", r.deleteRole(r.AddGroup("First").ID), "")
+		staff := r.AddGroup("Staff", r.AddUser("bob", nil).ID).ID
+		expect.Equal(t, "an empty group is kept", r.deleteRole(r.AddGroup("Empty").ID) != "", hidden)
+		expect.Mentions(t, r.deleteRole(staff), "members")
+	}
+}
+
 func TestPutNeverReplacesMembersThatItCannotSee(t *testing.T) {
 	r := newRig(t, options{NoPatch: true, HideMembers: true})
 	ours, theirs := r.AddUser("ada", nil).ID, r.AddUser("bob", nil).ID

@@ -67,8 +67,8 @@ func (c *connector) RemoveRole(ctx context.Context, req plugins.MembershipReques
 	return plugins.Result{}, nil
 }
 
-// learnIfMembersShow reads, once, a group that should have a member. Without it
-// a server that hides members would make every group look safe to delete.
+// learnIfMembersShow reads, once, a group that should have a member. That may be
+// the only sign that an empty group is safe to delete.
 func (c *connector) learnIfMembersShow(ctx context.Context, id string) {
 	if c.profile.hidesMembers || c.showsMembers.get() != unknown {
 		return
@@ -80,15 +80,27 @@ func (c *connector) learnIfMembersShow(ctx context.Context, id string) {
 	}
 }
 
-// reconsiderHiddenMembers looks at the other groups. A removal that is sent
-// again may find its group empty, which looks just like hidden members.
-func (c *connector) reconsiderHiddenMembers(ctx context.Context) error {
-	if c.profile.hidesMembers || c.showsMembers.get() != no {
+// lookForMembers looks at the other groups unless some have shown their members,
+// since an empty group looks just like one whose members are hidden.
+func (c *connector) lookForMembers(ctx context.Context) error {
+	if c.profile.hidesMembers || c.showsMembers.get() == yes {
 		return nil
 	}
 	_, err := c.search(ctx, c.groups, url.Values{"attributes": {"members"}}, func(group document) bool { return len(c.shownMembers(group)) > 0 })
 	if plugins.ClassOf(err) == plugins.Rejected {
 		return nil
+	}
+	return err
+}
+
+// checkNoneHidden believes an empty group only of an app that has shown members, or has no users.
+func (c *connector) checkNoneHidden(ctx context.Context) error {
+	if c.showsMembers.get() == yes {
+		return nil
+	}
+	p, err := c.page(ctx, c.users, url.Values{"count": {"1"}}, cursor{})
+	if len(p.resources) > 0 {
+		return errMembersHidden
 	}
 	return err
 }
