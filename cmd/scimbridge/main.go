@@ -43,6 +43,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	root.SetArgs(args)
 	root.SetOut(c.stdout)
 	root.SetErr(stderr)
+	addHelpAndCompletion(root)
 	return cmp.Or(root.ExecuteContext(ctx), c.stdout.err)
 }
 

@@ -21,6 +21,10 @@ func TestMisuseIsRefusedByName(t *testing.T) {
 	for line, want := range map[string]string{
 		"report":                        "needs a command: leavers",
 		"token,lst,idp":                 `Did you mean "list"?`,
+		"completion":                    "needs a command: bash",
+		"completion,PowerShell":         `Did you mean "powershell"?`,
+		"help,stauts":                   `unknown command "stauts"`,
+		"serve":                         "scimbridge init",
 		"pause":                         "needs more arguments",
 		"pause,a,b":                     `does not take "b"`,
 		"plan,":                         "argument 1 is empty",
@@ -54,7 +58,7 @@ var errFull = errors.New("no space left")
 func (fullDisk) Write([]byte) (int, error) { return 0, errFull }
 
 func TestOutputThatCannotBeWrittenFailsTheCommand(t *testing.T) {
-	for _, line := range []string{"version", "version --json", "import bwdc internal/bwdc/testdata/data.json"} {
+	for _, line := range []string{"version", "version --json", "completion bash", "help token new", "import bwdc internal/bwdc/testdata/data.json"} {
 		if err := run(t.Context(), strings.Fields(line), fullDisk{}, io.Discard); !errors.Is(err, errFull) {
 			t.Errorf("%s: got %v", line, err)
 		}

@@ -39,16 +39,38 @@ func arguments(least, most int) cobra.PositionalArgs {
 
 // parent is a command that only holds others, and fails if none of them is named.
 func parent(use, short string, children ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{Use: use, Short: short, RunE: refuseWithoutChild(children)}
+	cmd.AddCommand(children...)
+	return cmd
+}
+
+func refuseWithoutChild(children []*cobra.Command) func(*cobra.Command, []string) error {
 	var names []string
 	for _, child := range children {
 		names = append(names, child.Name())
 	}
-	cmd := &cobra.Command{Use: use, Short: short, RunE: func(cmd *cobra.Command, args []string) error {
+	return func(cmd *cobra.Command, args []string) error {
 		if len(args) == 0 {
 			return fmt.Errorf("%s needs a command: %s", cmd.CommandPath(), strings.Join(names, ", "))
 		}
 		return fmt.Errorf("%s has no command %q. %s", cmd.CommandPath(), args[0], mapping.Advise(args[0], names))
-	}}
-	cmd.AddCommand(children...)
-	return cmd
+	}
+}
+
+// addHelpAndCompletion adds cobra's own commands, which take the root's output as it
+// is now. By themselves they would answer a wrong name with help text and success.
+func addHelpAndCompletion(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "completion":
+			cmd.Args, cmd.RunE = cobra.ArbitraryArgs, refuseWithoutChild(cmd.Commands())
+		case "help":
+			cmd.Args = func(_ *cobra.Command, topic []string) error {
+				_, _, err := root.Find(topic)
+				return err
+			}
+		}
+	}
 }

@@ -42,7 +42,7 @@ func Load(path string) (*Config, Problems) {
 	if err != nil {
 		advice := ""
 		if errors.Is(err, fs.ErrNotExist) {
-			advice = "Name the file with --config."
+			advice = "Name the file with --config, or write a first one with `scimbridge init`."
 		}
 		l.fail(file, advice, "the config cannot be read: %v", err)
 		return l.config, l.problems
