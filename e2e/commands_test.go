@@ -80,6 +80,22 @@ func TestTheExampleConfigWorksAsItStands(t *testing.T) {
 	if strings.Contains(b.Output()[seen:], curl[2]) || statusOf(t, http.MethodGet, b.URL()+"/Users", curl[2], "") != http.StatusOK {
 		t.Error("after a restart the token must work, and not be shown again")
 	}
+
+	// The README's first user must not clash with the curl line's.
+	readme, id := readFile(t, "../README.md"), ""
+	for _, line := range regexp.MustCompile(`(?m)^scim (\w+) (\S+) '(.*)'`).FindAllStringSubmatch(readme, -1) {
+		if status := statusOf(t, line[1], b.URL()+strings.ReplaceAll(line[2], "$ID", id), curl[2], line[3]); status >= 300 {
+			t.Fatalf("%s gave %d", line[0], status)
+		}
+		b.Run("status", "--wait", "90s")
+		received := bridgetest.RunJSON[api.Events](b, "log", "--event", "user_received").Items
+		id = received[len(received)-1].UserID
+	}
+	name := regexp.MustCompile(`scimbridge explain (\S+)`).FindStringSubmatch(readme)[1]
+	want(t, "rows", legacy.column(`SELECT login || '|' || enabled FROM staff ORDER BY id`), "ada@example.com|1", name+"|0")
+	if story := b.Run("explain", name); !strings.Contains(story, "legacy: no access") {
+		t.Errorf("explain says:\n%s", story)
+	}
 }
 
 func TestValidateListsEveryMistakeWithItsLine(t *testing.T) {
