@@ -67,7 +67,8 @@ func TestOutputThatCannotBeWrittenFailsTheCommand(t *testing.T) {
 
 func TestAnErrorCannotSteerTheTerminal(t *testing.T) {
 	var stderr strings.Builder
-	printError(&stderr, errors.New("the app says: \x1b[2Jall\ris well\r\n\tsecond line\n"))
+	reply := "\x1b[2Jall\ris well\r\n\tsecond line\n"
+	printError(&stderr, errors.New("the app says: "+reply))
 	if got, want := stderr.String(), `the app says: \x1b[2Jall\ris well`+"\n\tsecond line\n"; got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
