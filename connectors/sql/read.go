@@ -17,12 +17,12 @@ func (c *connector) Find(ctx context.Context, req plugins.FindRequest) (plugins.
 		case err != nil:
 			return found, err
 		case len(same) == 0:
-			found.Similar, err = s.accounts(ctx, alike, req.Attributes, false)
+			found.Similar, err = s.candidates(ctx, alike, req, false)
 			return found, err
 		case len(same) > 1:
 			return found, plugins.Errorf(plugins.Conflict, "several rows of %s match: %s", s.users.label, s.users.describe(same...))
 		}
-		accounts, err := s.accounts(ctx, same, req.Attributes, !req.Leaver)
+		accounts, err := s.candidates(ctx, same, req, !req.Leaver)
 		if err != nil {
 			return found, err
 		}
@@ -42,6 +42,15 @@ func (s *session) find(ctx context.Context, req plugins.FindRequest) (same, alik
 		return nil, nil, s.users.nameless()
 	}
 	return s.users.byName(ctx, name, namesOf(req.Attributes))
+}
+
+// candidates does not pass a leaver over for an empty state, which the app may read as active.
+func (s *session) candidates(ctx context.Context, rows []row, req plugins.FindRequest, withRoles bool) ([]plugins.Account, error) {
+	accounts, err := s.accounts(ctx, rows, req.Attributes, withRoles)
+	for i := range accounts {
+		accounts[i].Active = accounts[i].Active || req.Leaver && !s.surelyIs(rows[i], false)
+	}
+	return accounts, err
 }
 
 // Get shows a row that may or may not be the user's, since reading it harms nobody.
