@@ -8,6 +8,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
@@ -74,7 +75,10 @@ func TestATableInAnotherSchema(t *testing.T) {
 
 func TestEveryKindOfID(t *testing.T) {
 	on(t, func(a *app) {
-		kinds := []string{"VARCHAR(36) PRIMARY KEY", "CHAR(40)", "INT", "NUMERIC(10, 0)", "UUID"}
+		kinds := []string{"VARCHAR(36) PRIMARY KEY", "CHAR(40)", "INT", "NUMERIC(10, 0)"}
+		if a.driver != onMariaDB || strings.Contains(a.read("SELECT VERSION()"), "MariaDB") { // MySQL has no such type
+			kinds = append(kinds, "UUID")
+		}
 		kinds = append(kinds, map[string][]string{
 			onSQLite:   {"INTEGER PRIMARY KEY", "BLOB DEFAULT (randomblob(8))", "DEFAULT (abs(random()))"},
 			onPostgres: {"BIGINT GENERATED ALWAYS AS IDENTITY", "UUID DEFAULT gen_random_uuid()", "BYTEA"},
@@ -225,6 +229,16 @@ func TestAnUnknownStateIsNeverTakenForDisabled(t *testing.T) {
 		}
 		a.want("SELECT enabled FROM staff", "I; I")
 	})
+}
+
+func TestALeaverWhoseStateIsEmptyIsNotPassedOver(t *testing.T) {
+	a := newApp(t, onSQLite)
+	a.exec(staffTable, "INSERT INTO staff (login, enabled) VALUES ('ada', NULL), ('bob', 0)")
+	c := a.open()
+	for login, active := range map[string]bool{"ada": true, "bob": false} {
+		found := expect.Must(c.Find(t.Context(), plugins.FindRequest{Attributes: expect.Texts("login", login), Leaver: true}))(t)
+		expect.Equal(t, login+" is active", found.Match.Active, active)
+	}
 }
 
 func TestListingPagesThroughEveryRow(t *testing.T) {

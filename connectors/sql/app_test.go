@@ -117,7 +117,9 @@ func (a *app) want(query, want string) {
 const (
 	staffTable  = "CREATE TABLE staff (id SERIAL, login VARCHAR(60), name VARCHAR(80), desk VARCHAR(20), enabled INT)"
 	rolesTable  = "CREATE TABLE roles (id SERIAL, title VARCHAR(60))"
-	grantsTable = "CREATE TABLE staff_roles (staff_id INT REFERENCES staff (id), role_id INT REFERENCES roles (id))"
+	grantsTable = "CREATE TABLE staff_roles (staff_id INT, role_id INT, FOREIGN KEY (staff_id) REFERENCES staff (id), FOREIGN KEY (role_id) REFERENCES roles (id))"
+	// MySQL 8 ignores a REFERENCES that follows a column.
+	ticketsTable = "CREATE TABLE tickets (owner INT, FOREIGN KEY (owner) REFERENCES staff (id))"
 )
 
 type texts = map[string]string

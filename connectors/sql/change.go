@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -131,6 +132,23 @@ func (t *table) writtenAt(ctx context.Context, id string, written []assignment) 
 		}
 	}
 	return *r, nil
+}
+
+// explain adds the column to a refusal that lacks it.
+func (t *table) explain(err error, written []assignment) error {
+	if !inconvertible(err) {
+		return err
+	}
+	var suspects []string
+	for _, a := range written {
+		if text := textOf(a.value); utf8.RuneCountInString(text) != len(text) {
+			suspects = append(suspects, strconv.Quote(a.column.name))
+		}
+	}
+	if suspects == nil {
+		return err
+	}
+	return rejected("the value for %s has characters that %s cannot store: %w", strings.Join(suspects, " or "), t.label, err)
 }
 
 // moved refuses an update that left a text as it was. A trigger may still tidy it.

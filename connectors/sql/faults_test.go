@@ -50,8 +50,8 @@ func TestTextThatIsSpoiltSilentlyIsRolledBack(t *testing.T) {
 
 func TestConstraintsHaveTheirClasses(t *testing.T) {
 	on(t, func(a *app) {
-		a.exec("CREATE TABLE staff (id SERIAL, login VARCHAR(60), name VARCHAR(9) NOT NULL UNIQUE CHECK (name <> 'bad'), enabled INT)",
-			"CREATE TABLE tickets (owner INT REFERENCES staff (id))")
+		a.exec("CREATE TABLE staff (id SERIAL, login VARCHAR(60), name VARCHAR(9) NOT NULL UNIQUE, enabled INT, CONSTRAINT good_name CHECK (name <> 'bad'))",
+			ticketsTable)
 		c := a.open()
 		ada, err := c.tryCreate(texts{"login": "ada", "name": "Ada"})
 		succeeds(a, err)

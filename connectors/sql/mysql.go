@@ -200,6 +200,12 @@ func (mysqlEngine) readOnlyQuery() string {
 	return "SELECT CAST(@@read_only AS CHAR) NOT IN ('0', 'OFF')"
 }
 
+// inconvertible is how MySQL refuses a parameter that a column's character set cannot hold.
+func inconvertible(err error) bool {
+	fault, ok := errors.AsType[*mysql.MySQLError](err)
+	return ok && fault.Number == 3988
+}
+
 func (mysqlEngine) classOf(err error, denied plugins.Class) plugins.Class {
 	fault, ok := errors.AsType[*mysql.MySQLError](err)
 	switch {

@@ -118,7 +118,7 @@ func (s *session) checkScripts() error {
 func (s *session) perform(ctx context.Context, op operation, args arguments, generated func() error) error {
 	own := s.scripts[op]
 	if own == nil {
-		return generated()
+		return s.users.explain(generated(), args.changes)
 	}
 	// What does not change is passed as the app has it, so that edits by hand survive.
 	if wanted := s.users.furtherColumns(own); wanted != nil && args.account != nil && args.account.id != nil {
@@ -136,6 +136,7 @@ func (s *session) perform(ctx context.Context, op operation, args arguments, gen
 		p := s.users.parameters()
 		text := statement.bind(values, p)
 		if _, err := s.tx.ExecContext(ctx, text, p.values...); err != nil {
+			err = s.users.explain(err, args.changes)
 			return &plugins.Error{Class: plugins.ClassOf(s.db.classify(err, writing)), Err: fmt.Errorf("%s: %w", op, err)}
 		}
 	}

@@ -21,7 +21,7 @@ const twoRoles = "INSERT INTO roles (id, title) VALUES (1, 'Agents'), (2, 'Admin
 
 func TestAnAccountAndItsRolesAreOneTransaction(t *testing.T) {
 	on(t, func(a *app) {
-		a.exec(staffTable, rolesTable, twoRoles, grantsTable, "CREATE TABLE tickets (owner INT REFERENCES staff (id))")
+		a.exec(staffTable, rolesTable, twoRoles, grantsTable, ticketsTable)
 		picky := a.open(withRoles, texts{"assign_role_sql": "INSERT INTO staff_roles SELECT :id, id FROM roles WHERE id = :role_id AND id < 2"})
 		fails(a, errorOf(picky.tryCreate(texts{"login": "ada"}, agents, admins)), plugins.Rejected, `role "Admins"`)
 		a.want("SELECT (SELECT count(*) FROM staff), count(*) FROM staff_roles", "0|0")
