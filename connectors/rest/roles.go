@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -38,116 +37,6 @@ func (c *connector) Roles(ctx context.Context, _ plugins.RolesRequest) ([]plugin
 	return roles, err
 }
 
-func (c *connector) AssignRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
-	return plugins.Result{}, c.setMembership(ctx, opAssignRole, req)
-}
-
-func (c *connector) RemoveRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
-	return plugins.Result{}, c.setMembership(ctx, opRemoveRole, req)
-}
-
-func (c *connector) setMembership(ctx context.Context, op operation, req plugins.MembershipRequest) error {
-	r, err := c.request(op)
-	if err != nil {
-		return err
-	}
-	wanted, role := op == opAssignRole, req.Role
-	if r.uses(roleName) {
-		// The role may have been renamed since the bridge stored its name.
-		if role, err = c.currentRole(ctx, role.ID); err != nil {
-			return err
-		}
-	}
-	use := call{values: roleValues(role)}
-	if r.uses(accountRoles) {
-		if use.record, err = c.existingRecord(ctx, req.Account); err != nil {
-			return err
-		}
-		held, present, err := c.account.rolesOf(use.record)
-		switch {
-		case err != nil:
-			return err
-		case !present:
-			return plugins.Errorf(plugins.Rejected, "the account has no %s, so writing its roles could wipe some; check account.roles", c.account.roles)
-		case slices.Contains(held, role.ID) == wanted:
-			return nil
-		case wanted:
-			held = append(held, role.ID)
-		default:
-			held = slices.DeleteFunc(held, func(id string) bool { return id == role.ID })
-		}
-		use.values[accountRoles] = field{}.valueIn(held)
-	}
-	answer, err := c.change(ctx, r, req.Account, use)
-	switch {
-	case isClass(err, plugins.Rejected, plugins.Conflict):
-		return c.explainRefusal(ctx, req, wanted, err)
-	case err != nil || wanted:
-		return err
-	}
-	return c.confirmRemoved(ctx, answer, req.Account, role)
-}
-
-// confirmRemoved goes by what the app then shows, since apps ignore a field that they do not know.
-func (c *connector) confirmRemoved(ctx context.Context, answer reply, account plugins.Ref, role plugins.Role) error {
-	r := c.requests[opRemoveRole]
-	held, err := c.stillHolds(ctx, c.shownIn(answer, r, account.ID), account, role)
-	switch {
-	case err != nil:
-		return fmt.Errorf("reading the membership back: %w", err)
-	case held:
-		return answer.Errorf(plugins.TryAgain, "the app took the request, but the account still has the role; check %s", r.setting())
-	}
-	return nil
-}
-
-// stillHolds tries the cheapest first: the write's reply, the account, the role's members.
-// An account that shows no roles at all has none, as apps leave an empty list out.
-func (c *connector) stillHolds(ctx context.Context, shown map[string]any, account plugins.Ref, role plugins.Role) (bool, error) {
-	if c.account.roles.isSet() {
-		held, present, err := c.account.rolesOf(shown)
-		if !present {
-			if shown, err = c.existingRecord(ctx, account); err != nil {
-				return false, err
-			}
-			held, present, err = c.account.rolesOf(shown)
-		}
-		if present || !c.has(opMembers) {
-			return slices.Contains(held, role.ID), err
-		}
-	}
-	return c.holds(ctx, account, role)
-}
-
-// explainRefusal looks for the usual causes: the role is gone, or the work is done already.
-func (c *connector) explainRefusal(ctx context.Context, req plugins.MembershipRequest, wanted bool, refusal error) error {
-	role, err := c.currentRole(ctx, req.Role.ID)
-	if err != nil {
-		return err
-	}
-	held, err := c.holds(ctx, req.Account, role)
-	if err == nil && held != wanted {
-		return refusal
-	}
-	return err
-}
-
-func (c *connector) holds(ctx context.Context, account plugins.Ref, role plugins.Role) (bool, error) {
-	if c.has(opMembers) {
-		members, err := c.members(ctx, role)
-		return slices.Contains(members, c.account.memberKey(account.ID)), err
-	}
-	record, err := c.existingRecord(ctx, account)
-	if err != nil {
-		return false, err
-	}
-	held, present, err := c.account.rolesOf(record)
-	if err == nil && !present {
-		err = plugins.Errorf(plugins.Rejected, "the app refused the change of role, and the account has no %s to show its roles; check account.roles", c.account.roles)
-	}
-	return slices.Contains(held, role.ID), err
-}
-
 func (c *connector) currentRole(ctx context.Context, id string) (plugins.Role, error) {
 	roles, err := c.Roles(ctx, plugins.RolesRequest{})
 	if err != nil {
@@ -157,49 +46,6 @@ func (c *connector) currentRole(ctx context.Context, id string) (plugins.Role, e
 		return roles[i], nil
 	}
 	return plugins.Role{}, plugins.Errorf(plugins.RoleNotFound, "the app has no role with the id %q", id)
-}
-
-// members returns the memberKey of each of a role's accounts.
-func (c *connector) members(ctx context.Context, role plugins.Role) ([]string, error) {
-	entries, err := c.readAll(ctx, c.requests[opMembers], c.role.member, roleValues(role))
-	ids := make([]string, len(entries))
-	for i, entry := range entries {
-		ids[i] = c.account.memberKey(c.role.member.textIn(entry))
-	}
-	return ids, err
-}
-
-// membershipCache lets the pages of one listing share one reading of all roles.
-type membershipCache struct {
-	mu        sync.Mutex
-	byAccount map[string][]string
-}
-
-func (c *connector) allMemberships(ctx context.Context, fresh bool) (map[string][]string, error) {
-	c.memberships.mu.Lock()
-	byAccount := c.memberships.byAccount
-	c.memberships.mu.Unlock()
-	if byAccount != nil && !fresh {
-		return byAccount, nil
-	}
-	roles, err := c.Roles(ctx, plugins.RolesRequest{})
-	if err != nil {
-		return nil, err
-	}
-	byAccount = map[string][]string{}
-	for _, role := range roles {
-		members, err := c.members(ctx, role)
-		if err != nil {
-			return nil, err
-		}
-		for _, id := range members {
-			byAccount[id] = append(byAccount[id], role.ID)
-		}
-	}
-	c.memberships.mu.Lock()
-	defer c.memberships.mu.Unlock()
-	c.memberships.byAccount = byAccount
-	return byAccount, nil
 }
 
 func (c *connector) CreateRole(ctx context.Context, req plugins.CreateRoleRequest) (plugins.Role, error) {
