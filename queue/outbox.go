@@ -53,8 +53,6 @@ type Links interface {
 	// SetSize counts a set without a scan.
 	SetSize(ctx context.Context, target string, set link.Set) (int, error)
 
-	// GroupLink returns a group's link; one that was never stored has only its Group.
-	GroupLink(ctx context.Context, target, group string) (link.Group, error)
 	// GroupLinks returns all stored group links, by group id.
 	GroupLinks(ctx context.Context, target string) ([]link.Group, error)
 

@@ -55,13 +55,6 @@ func (s *Store) SetSize(ctx context.Context, target string, set link.Set) (int, 
 	return read(ctx, s, func(v *view) (int, error) { return int(v.counter(outboxOf(target).setSize(set))), nil })
 }
 
-// GroupLink implements [queue.Links].
-func (s *Store) GroupLink(ctx context.Context, target, group string) (link.Group, error) {
-	return read(ctx, s, func(v *view) (link.Group, error) {
-		return v.groupLink(v.storedLink(outboxOf(target).groupLink(group), group)), nil
-	})
-}
-
 // GroupLinks implements [queue.Links].
 func (s *Store) GroupLinks(ctx context.Context, target string) ([]link.Group, error) {
 	return read(ctx, s, func(v *view) (links []link.Group, _ error) {

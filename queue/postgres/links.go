@@ -40,28 +40,14 @@ func scanGroupLink(r row) (link.Group, error) {
 	return l.Group()
 }
 
-func (s *Store) link(ctx context.Context, target string, isGroup bool, subject string) (rules.Link, error) {
-	l, err := readOne(ctx, s, nil, scanLink, selectLinks+`WHERE subject = $1 AND target = $2 AND is_group = $3`, subject, key(target), isGroup)
-	l.Subject = subject
-	return l, err
-}
-
 // Link implements [queue.Links].
 func (s *Store) Link(ctx context.Context, target, user string) (link.Account, error) {
-	l, err := s.link(ctx, target, ofUsers, user)
+	l, err := readOne(ctx, s, nil, scanLink, selectLinks+`WHERE subject = $1 AND target = $2 AND NOT is_group`, user, key(target))
 	if err != nil {
 		return link.Account{}, err
 	}
+	l.Subject = user
 	return l.Account()
-}
-
-// GroupLink implements [queue.Links].
-func (s *Store) GroupLink(ctx context.Context, target, group string) (link.Group, error) {
-	l, err := s.link(ctx, target, ofGroups, group)
-	if err != nil {
-		return link.Group{}, err
-	}
-	return l.Group()
 }
 
 // GroupLinks implements [queue.Links].

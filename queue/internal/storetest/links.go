@@ -100,14 +100,12 @@ func groupLinks(f *fixture) {
 	role := func(group, id string) link.Group { return link.Group{Group: group, Role: plugins.Role{ID: id}} }
 	full, waiting := Filled[link.Group](), link.Group{Group: "c", Named: "Awaits review"}
 	f.ok(try(full, role("b", "2"), waiting, role("a", "1")))
-	equal(f, "a link", must(f.GroupLink(f.ctx, app, full.Group)), full)
 	f.is("a linked role", try(role("d", "1")), queue.ErrLinkTaken)
 	f.ok(try(role("a", "2"), role("b", "1")))
 	list(f, "all links", must(f.GroupLinks(f.ctx, app)), role("a", "2"), role("b", "1"), waiting, full)
 	f.ok(try(link.Group{Group: "a"}))
 	f.ok(try(role("c", "2")))
 	list(f, "after a deletion", must(f.GroupLinks(f.ctx, app)), role("b", "1"), role("c", "2"), full)
-	equal(f, "a deleted link", must(f.GroupLink(f.ctx, app, "a")), link.Group{Group: "a"})
 	list(f, "another target's", must(f.GroupLinks(f.ctx, "second")))
 }
 
