@@ -16,9 +16,6 @@ import (
 	"github.com/scimbridge/scimbridge/internal/pluginpb"
 )
 
-// streamWorkers is no limit: a call that finds them all busy gets a goroutine of its own.
-const streamWorkers = 16
-
 // Serve runs the plugin for the bridge that started this process, and returns
 // when the bridge is done with it. Nothing may be printed to standard output
 // before it. In a process that was started any other way, it says so and exits.
@@ -66,8 +63,6 @@ func (s *server) grpcServer(options []grpc.ServerOption) *grpc.Server {
 		grpc.MaxSendMsgSize(pluginpb.MaxMessage),
 		grpc.StaticStreamWindowSize(pluginpb.Window),
 		grpc.StaticConnWindowSize(pluginpb.Window),
-		// Goroutines that are used again keep the stacks that they have grown.
-		grpc.NumStreamWorkers(streamWorkers),
 		grpc.UnaryInterceptor(s.intercept),
 	)...)
 }

@@ -16,7 +16,6 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/durationpb"
 
@@ -44,30 +43,33 @@ type server struct {
 
 	opening   atomic.Bool
 	connector atomic.Pointer[Connector]
-	calls     sync.Map // name → *waitClock
+	calls     sync.Map // a stream's name → the *waitClock of its running call
 	roleLocks keyedLock
 }
 
-// intercept keeps track of every call, and turns its error or panic into a Failure.
-func (s *server) intercept(ctx context.Context, req any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (resp any, err error) {
-	if names := metadata.ValueFromIncomingContext(ctx, pluginpb.CallKey); len(names) > 0 {
-		clock := new(waitClock)
-		ctx = context.WithValue(ctx, waitClockKey{}, clock)
-		s.calls.Store(names[0], clock)
-		defer s.calls.Delete(names[0])
-	}
-	defer s.config.secrets.Hold(pluginpb.PasswordIn(req))()
+// intercept guards the calls that come without a stream.
+func (s *server) intercept(ctx context.Context, req any, _ *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (resp any, err error) {
+	err = s.guard(ctx, func() (err error) {
+		resp, err = handler(ctx, req)
+		return err
+	})
+	return resp, err
+}
+
+// guard turns a call's error or panic into a Failure.
+func (s *server) guard(ctx context.Context, call func() error) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			method := path.Base(info.FullMethod)
+			method, _ := grpc.Method(ctx)
+			method = path.Base(method)
 			s.config.Log.Error("the connector panicked", "call", method, "panic", fmt.Sprint(cause), "stack", string(debug.Stack()))
-			resp, err = nil, s.failure(Errorf(TryAgain, "the connector panicked in %s: %v", method, cause))
+			err = s.failure(Errorf(TryAgain, "the connector panicked in %s: %v", method, cause))
 		}
 	}()
-	if resp, err = handler(ctx, req); err != nil {
-		return nil, s.failure(err)
+	if err := call(); err != nil {
+		return s.failure(err)
 	}
-	return resp, nil
+	return nil
 }
 
 func (s *server) failure(err error) error {

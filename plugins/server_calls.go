@@ -3,8 +3,12 @@ package plugins
 import (
 	"context"
 	"errors"
+	"io"
+	"strings"
 	"unicode/utf8"
 
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/metadata"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/scimbridge/scimbridge/internal/pluginpb"
@@ -14,37 +18,80 @@ import (
 type operation struct {
 	kind    traffic
 	ability string
+	// changesRole is set if a call changes an existing role. Many apps replace
+	// the whole member list, so two at once would undo each other.
+	changesRole bool
 }
 
 var (
 	readAccount   = operation{kind: reading}
 	writeAccount  = operation{kind: writing}
-	listAccounts  = operation{reading, listAbility}
-	writeLicense  = operation{writing, licenseAbility}
-	writePassword = operation{writing, passwordAbility}
-	listRoles     = operation{reading, assignAbility}
-	writeMember   = operation{writing, assignAbility}
-	writeRole     = operation{writing, editAbility}
+	listAccounts  = operation{kind: reading, ability: listAbility}
+	writeLicense  = operation{kind: writing, ability: licenseAbility}
+	writePassword = operation{kind: writing, ability: passwordAbility}
+	listRoles     = operation{kind: reading, ability: assignAbility}
+	writeMember   = operation{kind: writing, ability: assignAbility, changesRole: true}
+	createRole    = operation{kind: writing, ability: editAbility}
+	writeRole     = operation{kind: writing, ability: editAbility, changesRole: true}
 )
 
-// serve runs one method of the connector's interface I, from message to message.
-func serve[I, Req, Resp any, Out proto.Message](ctx context.Context, s *server, op operation, in proto.Message, out Out, method func(I, context.Context, Req) (Resp, error)) (Out, error) {
+// serve answers a stream's requests with one method of the connector's interface I.
+func serve[I, Req, Resp, In, Out any, PIn pluginpb.Message[In], POut pluginpb.Message[Out]](s *server, op operation, stream grpc.BidiStreamingServer[In, Out], method func(I, context.Context, Req) (Resp, error)) error {
+	name := strings.Join(metadata.ValueFromIncomingContext(stream.Context(), pluginpb.CallKey), "")
+	for {
+		in, err := stream.Recv()
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		out := new(Out)
+		err = s.track(stream.Context(), name, PIn(in), func(ctx context.Context) error { return answer(ctx, s, op, PIn(in), POut(out), method) })
+		if err != nil {
+			return err
+		}
+		if err := stream.Send(out); err != nil {
+			return err
+		}
+	}
+}
+
+// track runs a call where Progress can see it, with a context that ends with it.
+func (s *server) track(stream context.Context, name string, in proto.Message, call func(context.Context) error) error {
+	clock := new(waitClock)
+	ctx, cancel := context.WithCancel(context.WithValue(stream, waitClockKey{}, clock))
+	defer cancel()
+	s.calls.Store(name, clock)
+	defer s.calls.Delete(name)
+	defer s.config.secrets.Hold(pluginpb.PasswordIn(in))()
+	return s.guard(ctx, func() error { return call(ctx) })
+}
+
+// answer runs one method of the connector, from message to message.
+func answer[I, Req, Resp any](ctx context.Context, s *server, op operation, in, out proto.Message, method func(I, context.Context, Req) (Resp, error)) error {
+	if change, ok := in.(interface{ GetRole() *pluginpb.Role }); ok && op.changesRole {
+		unlock, err := s.roleLocks.lock(ctx, change.GetRole().GetId())
+		if err != nil {
+			return err
+		}
+		defer unlock()
+	}
 	connector := s.connector.Load()
 	if connector == nil {
-		return out, Errorf(Down, "the connector is not open")
+		return Errorf(Down, "the connector is not open")
 	}
 	able, ok := (*connector).(I)
 	if !ok {
-		return out, Errorf(Rejected, "%s", s.cannot(op.ability))
+		return Errorf(Rejected, "%s", s.cannot(op.ability))
 	}
 	req, err := pluginpb.Decode[Req](in)
 	if err != nil {
-		return out, err
+		return err
 	}
 	if !s.config.usesHTTP.Load() {
 		done, err := s.config.limiter.acquire(ctx, op.kind)
 		if err != nil {
-			return out, err
+			return err
 		}
 		defer done()
 	}
@@ -54,28 +101,12 @@ func serve[I, Req, Resp any, Out proto.Message](ctx context.Context, s *server, 
 		if classed, ok := errors.AsType[*Error](err); ok && classed.Class == Throttled && !errors.Is(err, errPaused) {
 			s.config.limiter.pause(classed.Wait)
 		}
-		return out, err
+		return err
 	}
 	if err := s.review(&resp); err != nil {
-		return out, err
+		return err
 	}
-	return out, pluginpb.Encode(resp, out)
-}
-
-// serveRole is serve for calls that change an existing role. Many apps replace
-// the whole member list, so two at once would undo each other.
-func serveRole[I, Req, Resp any, Out proto.Message](ctx context.Context, s *server, op operation, in roleChange, out Out, method func(I, context.Context, Req) (Resp, error)) (Out, error) {
-	unlock, err := s.roleLocks.lock(ctx, in.GetRole().GetId())
-	if err != nil {
-		return out, err
-	}
-	defer unlock()
-	return serve(ctx, s, op, in, out, method)
-}
-
-type roleChange interface {
-	proto.Message
-	GetRole() *pluginpb.Role
+	return pluginpb.Encode(resp, out)
 }
 
 // review masks what a response says to the admin, and refuses to link an id
@@ -100,82 +131,82 @@ func (s *server) review(resp any) error {
 
 type nothing struct{}
 
-func (s *server) Check(ctx context.Context, in *pluginpb.Empty) (*pluginpb.Empty, error) {
-	return serve(ctx, s, readAccount, in, new(pluginpb.Empty), func(c Connector, ctx context.Context, _ nothing) (nothing, error) {
+func (s *server) Check(stream pluginpb.Connector_CheckServer) error {
+	return serve(s, readAccount, stream, func(c Connector, ctx context.Context, _ nothing) (nothing, error) {
 		return nothing{}, c.Check(ctx)
 	})
 }
 
-func (s *server) Roles(ctx context.Context, in *pluginpb.RolesRequest) (*pluginpb.RolesResponse, error) {
+func (s *server) Roles(stream pluginpb.Connector_RolesServer) error {
 	type response struct{ Roles []Role }
-	return serve(ctx, s, listRoles, in, new(pluginpb.RolesResponse), func(c RoleAssigner, ctx context.Context, req RolesRequest) (response, error) {
+	return serve(s, listRoles, stream, func(c RoleAssigner, ctx context.Context, req RolesRequest) (response, error) {
 		roles, err := c.Roles(ctx, req)
 		return response{roles}, err
 	})
 }
 
-func (s *server) RenameRole(ctx context.Context, in *pluginpb.RoleRequest) (*pluginpb.Empty, error) {
-	return serveRole(ctx, s, writeRole, in, new(pluginpb.Empty), func(c RoleEditor, ctx context.Context, req RoleRequest) (nothing, error) {
+func (s *server) RenameRole(stream pluginpb.Connector_RenameRoleServer) error {
+	return serve(s, writeRole, stream, func(c RoleEditor, ctx context.Context, req RoleRequest) (nothing, error) {
 		return nothing{}, c.RenameRole(ctx, req)
 	})
 }
 
-func (s *server) Find(ctx context.Context, in *pluginpb.FindRequest) (*pluginpb.FindResponse, error) {
-	return serve(ctx, s, readAccount, in, new(pluginpb.FindResponse), Connector.Find)
+func (s *server) Find(stream pluginpb.Connector_FindServer) error {
+	return serve(s, readAccount, stream, Connector.Find)
 }
 
-func (s *server) Get(ctx context.Context, in *pluginpb.AccountRequest) (*pluginpb.Account, error) {
-	return serve(ctx, s, readAccount, in, new(pluginpb.Account), Connector.Get)
+func (s *server) Get(stream pluginpb.Connector_GetServer) error {
+	return serve(s, readAccount, stream, Connector.Get)
 }
 
-func (s *server) Create(ctx context.Context, in *pluginpb.CreateRequest) (*pluginpb.Result, error) {
-	return serve(ctx, s, writeAccount, in, new(pluginpb.Result), Connector.Create)
+func (s *server) Create(stream pluginpb.Connector_CreateServer) error {
+	return serve(s, writeAccount, stream, Connector.Create)
 }
 
-func (s *server) Update(ctx context.Context, in *pluginpb.UpdateRequest) (*pluginpb.Result, error) {
-	return serve(ctx, s, writeAccount, in, new(pluginpb.Result), Connector.Update)
+func (s *server) Update(stream pluginpb.Connector_UpdateServer) error {
+	return serve(s, writeAccount, stream, Connector.Update)
 }
 
-func (s *server) Disable(ctx context.Context, in *pluginpb.AccountRequest) (*pluginpb.Result, error) {
-	return serve(ctx, s, writeAccount, in, new(pluginpb.Result), Connector.Disable)
+func (s *server) Disable(stream pluginpb.Connector_DisableServer) error {
+	return serve(s, writeAccount, stream, Connector.Disable)
 }
 
-func (s *server) Enable(ctx context.Context, in *pluginpb.AccountRequest) (*pluginpb.Result, error) {
-	return serve(ctx, s, writeAccount, in, new(pluginpb.Result), Connector.Enable)
+func (s *server) Enable(stream pluginpb.Connector_EnableServer) error {
+	return serve(s, writeAccount, stream, Connector.Enable)
 }
 
-func (s *server) Delete(ctx context.Context, in *pluginpb.AccountRequest) (*pluginpb.Result, error) {
-	return serve(ctx, s, writeAccount, in, new(pluginpb.Result), Connector.Delete)
+func (s *server) Delete(stream pluginpb.Connector_DeleteServer) error {
+	return serve(s, writeAccount, stream, Connector.Delete)
 }
 
-func (s *server) List(ctx context.Context, in *pluginpb.ListRequest) (*pluginpb.ListResponse, error) {
-	return serve(ctx, s, listAccounts, in, new(pluginpb.ListResponse), Lister.List)
+func (s *server) List(stream pluginpb.Connector_ListServer) error {
+	return serve(s, listAccounts, stream, Lister.List)
 }
 
-func (s *server) GrantLicense(ctx context.Context, in *pluginpb.LicenseRequest) (*pluginpb.Result, error) {
-	return serve(ctx, s, writeLicense, in, new(pluginpb.Result), Licenser.GrantLicense)
+func (s *server) GrantLicense(stream pluginpb.Connector_GrantLicenseServer) error {
+	return serve(s, writeLicense, stream, Licenser.GrantLicense)
 }
 
-func (s *server) ReleaseLicense(ctx context.Context, in *pluginpb.LicenseRequest) (*pluginpb.Result, error) {
-	return serve(ctx, s, writeLicense, in, new(pluginpb.Result), Licenser.ReleaseLicense)
+func (s *server) ReleaseLicense(stream pluginpb.Connector_ReleaseLicenseServer) error {
+	return serve(s, writeLicense, stream, Licenser.ReleaseLicense)
 }
 
-func (s *server) SetPassword(ctx context.Context, in *pluginpb.PasswordRequest) (*pluginpb.Result, error) {
-	return serve(ctx, s, writePassword, in, new(pluginpb.Result), PasswordSetter.SetPassword)
+func (s *server) SetPassword(stream pluginpb.Connector_SetPasswordServer) error {
+	return serve(s, writePassword, stream, PasswordSetter.SetPassword)
 }
 
-func (s *server) AssignRole(ctx context.Context, in *pluginpb.MembershipRequest) (*pluginpb.Result, error) {
-	return serveRole(ctx, s, writeMember, in, new(pluginpb.Result), RoleAssigner.AssignRole)
+func (s *server) AssignRole(stream pluginpb.Connector_AssignRoleServer) error {
+	return serve(s, writeMember, stream, RoleAssigner.AssignRole)
 }
 
-func (s *server) RemoveRole(ctx context.Context, in *pluginpb.MembershipRequest) (*pluginpb.Result, error) {
-	return serveRole(ctx, s, writeMember, in, new(pluginpb.Result), RoleAssigner.RemoveRole)
+func (s *server) RemoveRole(stream pluginpb.Connector_RemoveRoleServer) error {
+	return serve(s, writeMember, stream, RoleAssigner.RemoveRole)
 }
 
-func (s *server) CreateRole(ctx context.Context, in *pluginpb.CreateRoleRequest) (*pluginpb.Role, error) {
-	return serve(ctx, s, writeRole, in, new(pluginpb.Role), RoleEditor.CreateRole)
+func (s *server) CreateRole(stream pluginpb.Connector_CreateRoleServer) error {
+	return serve(s, createRole, stream, RoleEditor.CreateRole)
 }
 
-func (s *server) DeleteRole(ctx context.Context, in *pluginpb.RoleRequest) (*pluginpb.DeleteRoleResponse, error) {
-	return serveRole(ctx, s, writeRole, in, new(pluginpb.DeleteRoleResponse), RoleEditor.DeleteRole)
+func (s *server) DeleteRole(stream pluginpb.Connector_DeleteRoleServer) error {
+	return serve(s, writeRole, stream, RoleEditor.DeleteRole)
 }

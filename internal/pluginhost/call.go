@@ -3,14 +3,10 @@ package pluginhost
 import (
 	"context"
 	"errors"
-	"strconv"
 	"time"
 
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/scimbridge/scimbridge/internal/pluginpb"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -26,9 +22,10 @@ var errOverdue = errors.New("the call is overdue")
 var ErrCrashed = errors.New("crashed")
 
 // call makes one call of the contract, from Go types to Go types.
-func call[Resp, Req any, In, Out proto.Message](ctx context.Context, c *Client, req Req, in In, method func(pluginpb.ConnectorClient, context.Context, In, ...grpc.CallOption) (Out, error)) (Resp, error) {
+func call[Resp, Req, In, Out any, PIn pluginpb.Message[In], POut pluginpb.Message[Out]](ctx context.Context, c *Client, req Req, method string, open opener[In, Out]) (Resp, error) {
 	var none Resp
-	if err := pluginpb.Encode(req, in); err != nil {
+	in := new(In)
+	if err := pluginpb.Encode(req, PIn(in)); err != nil {
 		return none, &plugins.Error{Class: plugins.Rejected, Err: err}
 	}
 	// The plugin masks it too, but not in what the runtime prints at a crash.
@@ -37,45 +34,48 @@ func call[Resp, Req any, In, Out proto.Message](ctx context.Context, c *Client, 
 	if err != nil {
 		return none, err
 	}
-	var out Out
-	err = p.supervise(ctx, func(ctx context.Context) (err error) {
-		out, err = method(p.rpc, ctx, in)
+	var out *Out
+	err = p.supervise(ctx, method, func(l *line) (err error) {
+		out, err = exchange(l, p.rpc, open, in)
 		return err
 	})
 	if err != nil {
 		return none, err
 	}
-	resp, err := pluginpb.Decode[Resp](out)
+	resp, err := pluginpb.Decode[Resp](POut(out))
 	if err != nil {
 		return none, plugins.Errorf(plugins.TryAgain, "plugin %s sent a reply that cannot be read: %w", p.name, err)
 	}
 	return resp, nil
 }
 
-// supervise runs one gRPC call under the plugin's deadline.
-func (p *process) supervise(caller context.Context, send func(context.Context) error) error {
-	name := strconv.FormatUint(p.calls.Add(1), 10)
-	ctx, cancel := context.WithCancelCause(metadata.AppendToOutgoingContext(caller, pluginpb.CallKey, name))
-	defer cancel(nil)
+// supervise runs one call under the plugin's deadline.
+func (p *process) supervise(caller context.Context, method string, send func(*line) error) error {
+	l := p.lines.take(method)
 	began := time.Now()
-	watcher := time.AfterFunc(p.timing.probe, func() { p.watch(ctx, name, began, cancel) })
-	defer watcher.Stop()
+	watcher := time.AfterFunc(p.timing.probe, func() { p.watch(l, began) })
+	stop := context.AfterFunc(caller, func() { l.hangUp(nil) })
 
-	err := send(ctx)
+	err := send(l)
+	// A line is used again only if nothing can hang it up later.
+	if unwatched, uncancelled := watcher.Stop(), stop(); err == nil && unwatched && uncancelled {
+		p.lines.putBack(method, l)
+	} else {
+		l.hangUp(nil)
+	}
 	switch {
 	case err == nil:
 		p.served.Store(true)
 		return nil
-	case expired(caller):
-		go p.awaitEnd(name, p.callTimeout)
-		<-caller.Done()
+	case caller.Err() != nil:
+		go p.awaitEnd(l.name, p.callTimeout)
 		return interrupted(caller.Err())
-	case errors.Is(context.Cause(ctx), errOverdue):
+	case errors.Is(context.Cause(l.life), errOverdue):
 		// The next call for this account must not meet this one still running.
 		ended := make(chan struct{})
 		go func() {
 			defer close(ended)
-			p.awaitEnd(name, p.timing.grace)
+			p.awaitEnd(l.name, p.timing.grace)
 		}()
 		select {
 		case <-ended:
@@ -86,29 +86,22 @@ func (p *process) supervise(caller context.Context, send func(context.Context) e
 	return p.explain(err)
 }
 
-// expired also covers the moment when gRPC has seen the deadline pass and the
-// context's own timer has not fired yet.
-func expired(ctx context.Context) bool {
-	deadline, ok := ctx.Deadline()
-	return ctx.Err() != nil || ok && !time.Now().Before(deadline)
-}
-
 // watch cancels a call that has worked for too long. Time spent waiting for the
 // rate limit does not count, and only the plugin knows how much that was.
-func (p *process) watch(ctx context.Context, name string, began time.Time, cancel context.CancelCauseFunc) {
+func (p *process) watch(l *line, began time.Time) {
 	for {
 		age := time.Since(began)
-		progress, ok := p.progress(name)
+		progress, ok := p.progress(l.name)
 		if !ok {
 			return
 		}
 		if progress.GetRunning() && age-progress.GetWaited().AsDuration() > p.callTimeout {
-			cancel(errOverdue)
+			l.hangUp(errOverdue)
 			return
 		}
 		select {
 		case <-time.After(p.timing.probe):
-		case <-ctx.Done():
+		case <-l.life.Done():
 			return
 		}
 	}
@@ -140,7 +133,7 @@ func (c *Client) AwaitLastCall(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	name := strconv.FormatUint(p.calls.Load(), 10)
+	name := p.lines.latest()
 	for {
 		if progress, ok := p.progress(name); !ok || !progress.GetRunning() {
 			return nil

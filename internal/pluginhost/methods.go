@@ -20,30 +20,30 @@ type nothing struct{}
 
 // Check implements [plugins.Connector].
 func (c *Client) Check(ctx context.Context) error {
-	_, err := call[nothing](ctx, c, nothing{}, new(pluginpb.Empty), pluginpb.ConnectorClient.Check)
+	_, err := call[nothing](ctx, c, nothing{}, "Check", pluginpb.ConnectorClient.Check)
 	return err
 }
 
 // Roles implements [plugins.RoleAssigner].
 func (c *Client) Roles(ctx context.Context, req plugins.RolesRequest) ([]plugins.Role, error) {
-	resp, err := call[struct{ Roles []plugins.Role }](ctx, c, req, new(pluginpb.RolesRequest), pluginpb.ConnectorClient.Roles)
+	resp, err := call[struct{ Roles []plugins.Role }](ctx, c, req, "Roles", pluginpb.ConnectorClient.Roles)
 	return resp.Roles, err
 }
 
 // RenameRole implements [plugins.RoleEditor].
 func (c *Client) RenameRole(ctx context.Context, req plugins.RoleRequest) error {
-	_, err := call[nothing](ctx, c, req, new(pluginpb.RoleRequest), pluginpb.ConnectorClient.RenameRole)
+	_, err := call[nothing](ctx, c, req, "RenameRole", pluginpb.ConnectorClient.RenameRole)
 	return err
 }
 
 // Find implements [plugins.Connector].
 func (c *Client) Find(ctx context.Context, req plugins.FindRequest) (plugins.FindResponse, error) {
-	return call[plugins.FindResponse](ctx, c, req, new(pluginpb.FindRequest), pluginpb.ConnectorClient.Find)
+	return call[plugins.FindResponse](ctx, c, req, "Find", pluginpb.ConnectorClient.Find)
 }
 
 // Get implements [plugins.Connector].
 func (c *Client) Get(ctx context.Context, req plugins.AccountRequest) (plugins.Account, error) {
-	return call[plugins.Account](ctx, c, req, new(pluginpb.AccountRequest), pluginpb.ConnectorClient.Get)
+	return call[plugins.Account](ctx, c, req, "Get", pluginpb.ConnectorClient.Get)
 }
 
 // Create implements [plugins.Connector]. The password goes only to a connector
@@ -58,42 +58,42 @@ func (c *Client) Create(ctx context.Context, req plugins.CreateRequest) (plugins
 			req.Password = ""
 		}
 	}
-	return call[plugins.Result](ctx, c, req, new(pluginpb.CreateRequest), pluginpb.ConnectorClient.Create)
+	return call[plugins.Result](ctx, c, req, "Create", pluginpb.ConnectorClient.Create)
 }
 
 // Update implements [plugins.Connector].
 func (c *Client) Update(ctx context.Context, req plugins.UpdateRequest) (plugins.Result, error) {
-	return call[plugins.Result](ctx, c, req, new(pluginpb.UpdateRequest), pluginpb.ConnectorClient.Update)
+	return call[plugins.Result](ctx, c, req, "Update", pluginpb.ConnectorClient.Update)
 }
 
 // Disable implements [plugins.Connector].
 func (c *Client) Disable(ctx context.Context, req plugins.AccountRequest) (plugins.Result, error) {
-	return call[plugins.Result](ctx, c, req, new(pluginpb.AccountRequest), pluginpb.ConnectorClient.Disable)
+	return call[plugins.Result](ctx, c, req, "Disable", pluginpb.ConnectorClient.Disable)
 }
 
 // Enable implements [plugins.Connector].
 func (c *Client) Enable(ctx context.Context, req plugins.AccountRequest) (plugins.Result, error) {
-	return call[plugins.Result](ctx, c, req, new(pluginpb.AccountRequest), pluginpb.ConnectorClient.Enable)
+	return call[plugins.Result](ctx, c, req, "Enable", pluginpb.ConnectorClient.Enable)
 }
 
 // Delete implements [plugins.Connector].
 func (c *Client) Delete(ctx context.Context, req plugins.AccountRequest) (plugins.Result, error) {
-	return call[plugins.Result](ctx, c, req, new(pluginpb.AccountRequest), pluginpb.ConnectorClient.Delete)
+	return call[plugins.Result](ctx, c, req, "Delete", pluginpb.ConnectorClient.Delete)
 }
 
 // List implements [plugins.Lister].
 func (c *Client) List(ctx context.Context, req plugins.ListRequest) (plugins.ListResponse, error) {
-	return call[plugins.ListResponse](ctx, c, req, new(pluginpb.ListRequest), pluginpb.ConnectorClient.List)
+	return call[plugins.ListResponse](ctx, c, req, "List", pluginpb.ConnectorClient.List)
 }
 
 // GrantLicense implements [plugins.Licenser].
 func (c *Client) GrantLicense(ctx context.Context, req plugins.LicenseRequest) (plugins.Result, error) {
-	return call[plugins.Result](ctx, c, req, new(pluginpb.LicenseRequest), pluginpb.ConnectorClient.GrantLicense)
+	return call[plugins.Result](ctx, c, req, "GrantLicense", pluginpb.ConnectorClient.GrantLicense)
 }
 
 // ReleaseLicense implements [plugins.Licenser].
 func (c *Client) ReleaseLicense(ctx context.Context, req plugins.LicenseRequest) (plugins.Result, error) {
-	return call[plugins.Result](ctx, c, req, new(pluginpb.LicenseRequest), pluginpb.ConnectorClient.ReleaseLicense)
+	return call[plugins.Result](ctx, c, req, "ReleaseLicense", pluginpb.ConnectorClient.ReleaseLicense)
 }
 
 // SetPassword implements [plugins.PasswordSetter].
@@ -105,25 +105,25 @@ func (c *Client) SetPassword(ctx context.Context, req plugins.PasswordRequest) (
 	if description.CannotSetPassword != "" {
 		return plugins.Result{}, plugins.Errorf(plugins.Rejected, "%s", description.CannotSetPassword)
 	}
-	return call[plugins.Result](ctx, c, req, new(pluginpb.PasswordRequest), pluginpb.ConnectorClient.SetPassword)
+	return call[plugins.Result](ctx, c, req, "SetPassword", pluginpb.ConnectorClient.SetPassword)
 }
 
 // AssignRole implements [plugins.RoleAssigner].
 func (c *Client) AssignRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
-	return call[plugins.Result](ctx, c, req, new(pluginpb.MembershipRequest), pluginpb.ConnectorClient.AssignRole)
+	return call[plugins.Result](ctx, c, req, "AssignRole", pluginpb.ConnectorClient.AssignRole)
 }
 
 // RemoveRole implements [plugins.RoleAssigner].
 func (c *Client) RemoveRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
-	return call[plugins.Result](ctx, c, req, new(pluginpb.MembershipRequest), pluginpb.ConnectorClient.RemoveRole)
+	return call[plugins.Result](ctx, c, req, "RemoveRole", pluginpb.ConnectorClient.RemoveRole)
 }
 
 // CreateRole implements [plugins.RoleEditor].
 func (c *Client) CreateRole(ctx context.Context, req plugins.CreateRoleRequest) (plugins.Role, error) {
-	return call[plugins.Role](ctx, c, req, new(pluginpb.CreateRoleRequest), pluginpb.ConnectorClient.CreateRole)
+	return call[plugins.Role](ctx, c, req, "CreateRole", pluginpb.ConnectorClient.CreateRole)
 }
 
 // DeleteRole implements [plugins.RoleEditor].
 func (c *Client) DeleteRole(ctx context.Context, req plugins.RoleRequest) (plugins.DeleteRoleResponse, error) {
-	return call[plugins.DeleteRoleResponse](ctx, c, req, new(pluginpb.RoleRequest), pluginpb.ConnectorClient.DeleteRole)
+	return call[plugins.DeleteRoleResponse](ctx, c, req, "DeleteRole", pluginpb.ConnectorClient.DeleteRole)
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/rs/zerolog"
 
@@ -77,4 +78,11 @@ func (c *Client) openConnector(p *process, resumed bool) (plugins.Description, e
 	}
 	p.callTimeout = cmp.Or(c.timing.call, resp.GetCallTimeout().AsDuration(), fallbackCallTimeout)
 	return pluginpb.Decode[plugins.Description](resp.GetDescription())
+}
+
+// expired also covers the moment when gRPC has seen the deadline pass and the
+// context's own timer has not fired yet.
+func expired(ctx context.Context) bool {
+	deadline, ok := ctx.Deadline()
+	return ctx.Err() != nil || ok && !time.Now().Before(deadline)
 }

@@ -44,7 +44,7 @@ type process struct {
 	manifest   Manifest
 
 	callTimeout time.Duration
-	calls       atomic.Uint64
+	lines       lines
 	// served is set once a call has been answered, and lost once none can be.
 	served, lost atomic.Bool
 }

@@ -186,6 +186,59 @@ func (*Empty) Descriptor() ([]byte, []int) {
 	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{0}
 }
 
+// A list of these stands for a map, which is slow to encode. No name is in it twice.
+type NamedValue struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Value         string                 `protobuf:"bytes,2,opt,name=value,proto3" json:"value,omitempty"` // empty for null
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NamedValue) Reset() {
+	*x = NamedValue{}
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NamedValue) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NamedValue) ProtoMessage() {}
+
+func (x *NamedValue) ProtoReflect() protoreflect.Message {
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NamedValue.ProtoReflect.Descriptor instead.
+func (*NamedValue) Descriptor() ([]byte, []int) {
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *NamedValue) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *NamedValue) GetValue() string {
+	if x != nil {
+		return x.Value
+	}
+	return ""
+}
+
 type Failure struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Class         Class                  `protobuf:"varint,1,opt,name=class,proto3,enum=scimbridge.connector.v1.Class" json:"class,omitempty"`
@@ -198,7 +251,7 @@ type Failure struct {
 
 func (x *Failure) Reset() {
 	*x = Failure{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[1]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -210,7 +263,7 @@ func (x *Failure) String() string {
 func (*Failure) ProtoMessage() {}
 
 func (x *Failure) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[1]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -223,7 +276,7 @@ func (x *Failure) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Failure.ProtoReflect.Descriptor instead.
 func (*Failure) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{1}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Failure) GetClass() Class {
@@ -264,7 +317,7 @@ type SettingError struct {
 
 func (x *SettingError) Reset() {
 	*x = SettingError{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[2]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -276,7 +329,7 @@ func (x *SettingError) String() string {
 func (*SettingError) ProtoMessage() {}
 
 func (x *SettingError) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[2]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -289,7 +342,7 @@ func (x *SettingError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SettingError.ProtoReflect.Descriptor instead.
 func (*SettingError) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{2}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *SettingError) GetSetting() string {
@@ -320,7 +373,7 @@ type Manifest struct {
 
 func (x *Manifest) Reset() {
 	*x = Manifest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[3]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -332,7 +385,7 @@ func (x *Manifest) String() string {
 func (*Manifest) ProtoMessage() {}
 
 func (x *Manifest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[3]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -345,7 +398,7 @@ func (x *Manifest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Manifest.ProtoReflect.Descriptor instead.
 func (*Manifest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{3}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Manifest) GetName() string {
@@ -391,7 +444,7 @@ type Setting struct {
 
 func (x *Setting) Reset() {
 	*x = Setting{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[4]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -403,7 +456,7 @@ func (x *Setting) String() string {
 func (*Setting) ProtoMessage() {}
 
 func (x *Setting) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[4]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -416,7 +469,7 @@ func (x *Setting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Setting.ProtoReflect.Descriptor instead.
 func (*Setting) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{4}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Setting) GetName() string {
@@ -471,7 +524,7 @@ func (x *Setting) GetOneOf() []string {
 type OpenRequest struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Target   string                 `protobuf:"bytes,1,opt,name=target,proto3" json:"target,omitempty"`
-	Settings map[string]string      `protobuf:"bytes,2,rep,name=settings,proto3" json:"settings,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"` // values
+	Settings []*NamedValue          `protobuf:"bytes,2,rep,name=settings,proto3" json:"settings,omitempty"`
 	// Each limit that is set replaces the connector's own.
 	Limits *Limits `protobuf:"bytes,3,opt,name=limits,proto3" json:"limits,omitempty"`
 	// An earlier process may just have sent requests to the app.
@@ -484,7 +537,7 @@ type OpenRequest struct {
 
 func (x *OpenRequest) Reset() {
 	*x = OpenRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[5]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -496,7 +549,7 @@ func (x *OpenRequest) String() string {
 func (*OpenRequest) ProtoMessage() {}
 
 func (x *OpenRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[5]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -509,7 +562,7 @@ func (x *OpenRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OpenRequest.ProtoReflect.Descriptor instead.
 func (*OpenRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{5}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *OpenRequest) GetTarget() string {
@@ -519,7 +572,7 @@ func (x *OpenRequest) GetTarget() string {
 	return ""
 }
 
-func (x *OpenRequest) GetSettings() map[string]string {
+func (x *OpenRequest) GetSettings() []*NamedValue {
 	if x != nil {
 		return x.Settings
 	}
@@ -558,7 +611,7 @@ type OpenResponse struct {
 
 func (x *OpenResponse) Reset() {
 	*x = OpenResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[6]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -570,7 +623,7 @@ func (x *OpenResponse) String() string {
 func (*OpenResponse) ProtoMessage() {}
 
 func (x *OpenResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[6]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -583,7 +636,7 @@ func (x *OpenResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OpenResponse.ProtoReflect.Descriptor instead.
 func (*OpenResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{6}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *OpenResponse) GetDescription() *Description {
@@ -602,7 +655,7 @@ func (x *OpenResponse) GetCallTimeout() *durationpb.Duration {
 
 type ProgressRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// What the call had as its scimbridge-call metadata.
+	// What the call's stream has as its scimbridge-call metadata.
 	Call          string `protobuf:"bytes,1,opt,name=call,proto3" json:"call,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -610,7 +663,7 @@ type ProgressRequest struct {
 
 func (x *ProgressRequest) Reset() {
 	*x = ProgressRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[7]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -622,7 +675,7 @@ func (x *ProgressRequest) String() string {
 func (*ProgressRequest) ProtoMessage() {}
 
 func (x *ProgressRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[7]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -635,7 +688,7 @@ func (x *ProgressRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProgressRequest.ProtoReflect.Descriptor instead.
 func (*ProgressRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{7}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ProgressRequest) GetCall() string {
@@ -656,7 +709,7 @@ type ProgressResponse struct {
 
 func (x *ProgressResponse) Reset() {
 	*x = ProgressResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[8]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -668,7 +721,7 @@ func (x *ProgressResponse) String() string {
 func (*ProgressResponse) ProtoMessage() {}
 
 func (x *ProgressResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[8]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -681,7 +734,7 @@ func (x *ProgressResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProgressResponse.ProtoReflect.Descriptor instead.
 func (*ProgressResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{8}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ProgressResponse) GetRunning() bool {
@@ -708,7 +761,7 @@ type Limit struct {
 
 func (x *Limit) Reset() {
 	*x = Limit{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[9]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -720,7 +773,7 @@ func (x *Limit) String() string {
 func (*Limit) ProtoMessage() {}
 
 func (x *Limit) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[9]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -733,7 +786,7 @@ func (x *Limit) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Limit.ProtoReflect.Descriptor instead.
 func (*Limit) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{9}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Limit) GetRequests() int64 {
@@ -760,7 +813,7 @@ type Limits struct {
 
 func (x *Limits) Reset() {
 	*x = Limits{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[10]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -772,7 +825,7 @@ func (x *Limits) String() string {
 func (*Limits) ProtoMessage() {}
 
 func (x *Limits) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[10]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -785,7 +838,7 @@ func (x *Limits) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Limits.ProtoReflect.Descriptor instead.
 func (*Limits) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{10}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Limits) GetReads() *Limit {
@@ -825,7 +878,7 @@ type Description struct {
 
 func (x *Description) Reset() {
 	*x = Description{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[11]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -837,7 +890,7 @@ func (x *Description) String() string {
 func (*Description) ProtoMessage() {}
 
 func (x *Description) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[11]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -850,7 +903,7 @@ func (x *Description) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Description.ProtoReflect.Descriptor instead.
 func (*Description) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{11}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Description) GetAttributes() []*Attribute {
@@ -972,7 +1025,7 @@ type Attribute struct {
 
 func (x *Attribute) Reset() {
 	*x = Attribute{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[12]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -984,7 +1037,7 @@ func (x *Attribute) String() string {
 func (*Attribute) ProtoMessage() {}
 
 func (x *Attribute) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[12]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -997,7 +1050,7 @@ func (x *Attribute) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Attribute.ProtoReflect.Descriptor instead.
 func (*Attribute) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{12}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Attribute) GetName() string {
@@ -1058,7 +1111,7 @@ type GroupRules struct {
 
 func (x *GroupRules) Reset() {
 	*x = GroupRules{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[13]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1070,7 +1123,7 @@ func (x *GroupRules) String() string {
 func (*GroupRules) ProtoMessage() {}
 
 func (x *GroupRules) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[13]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1083,7 +1136,7 @@ func (x *GroupRules) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupRules.ProtoReflect.Descriptor instead.
 func (*GroupRules) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{13}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *GroupRules) GetMode() string {
@@ -1153,7 +1206,7 @@ type Ref struct {
 
 func (x *Ref) Reset() {
 	*x = Ref{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[14]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1165,7 +1218,7 @@ func (x *Ref) String() string {
 func (*Ref) ProtoMessage() {}
 
 func (x *Ref) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[14]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1178,7 +1231,7 @@ func (x *Ref) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ref.ProtoReflect.Descriptor instead.
 func (*Ref) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{14}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Ref) GetId() string {
@@ -1206,7 +1259,7 @@ type Account struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Ref           *Ref                   `protobuf:"bytes,1,opt,name=ref,proto3" json:"ref,omitempty"`
 	Active        bool                   `protobuf:"varint,2,opt,name=active,proto3" json:"active,omitempty"`
-	Attributes    map[string]string      `protobuf:"bytes,3,rep,name=attributes,proto3" json:"attributes,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"` // values
+	Attributes    []*NamedValue          `protobuf:"bytes,3,rep,name=attributes,proto3" json:"attributes,omitempty"`
 	Roles         []string               `protobuf:"bytes,4,rep,name=roles,proto3" json:"roles,omitempty"`
 	Licenses      []string               `protobuf:"bytes,5,rep,name=licenses,proto3" json:"licenses,omitempty"`
 	Unfinished    bool                   `protobuf:"varint,6,opt,name=unfinished,proto3" json:"unfinished,omitempty"`
@@ -1217,7 +1270,7 @@ type Account struct {
 
 func (x *Account) Reset() {
 	*x = Account{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[15]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1229,7 +1282,7 @@ func (x *Account) String() string {
 func (*Account) ProtoMessage() {}
 
 func (x *Account) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[15]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1242,7 +1295,7 @@ func (x *Account) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Account.ProtoReflect.Descriptor instead.
 func (*Account) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{15}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Account) GetRef() *Ref {
@@ -1259,7 +1312,7 @@ func (x *Account) GetActive() bool {
 	return false
 }
 
-func (x *Account) GetAttributes() map[string]string {
+func (x *Account) GetAttributes() []*NamedValue {
 	if x != nil {
 		return x.Attributes
 	}
@@ -1296,7 +1349,7 @@ func (x *Account) GetUnlisted() bool {
 
 type FindRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Attributes    map[string]string      `protobuf:"bytes,1,rep,name=attributes,proto3" json:"attributes,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"` // values
+	Attributes    []*NamedValue          `protobuf:"bytes,1,rep,name=attributes,proto3" json:"attributes,omitempty"`
 	Key           string                 `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
 	Leaver        bool                   `protobuf:"varint,3,opt,name=leaver,proto3" json:"leaver,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -1305,7 +1358,7 @@ type FindRequest struct {
 
 func (x *FindRequest) Reset() {
 	*x = FindRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[16]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1317,7 +1370,7 @@ func (x *FindRequest) String() string {
 func (*FindRequest) ProtoMessage() {}
 
 func (x *FindRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[16]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1330,10 +1383,10 @@ func (x *FindRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindRequest.ProtoReflect.Descriptor instead.
 func (*FindRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{16}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{17}
 }
 
-func (x *FindRequest) GetAttributes() map[string]string {
+func (x *FindRequest) GetAttributes() []*NamedValue {
 	if x != nil {
 		return x.Attributes
 	}
@@ -1364,7 +1417,7 @@ type FindResponse struct {
 
 func (x *FindResponse) Reset() {
 	*x = FindResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[17]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1376,7 +1429,7 @@ func (x *FindResponse) String() string {
 func (*FindResponse) ProtoMessage() {}
 
 func (x *FindResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[17]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1389,7 +1442,7 @@ func (x *FindResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindResponse.ProtoReflect.Descriptor instead.
 func (*FindResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{17}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *FindResponse) GetMatch() *Account {
@@ -1409,14 +1462,14 @@ func (x *FindResponse) GetSimilar() []*Account {
 type AccountRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Account       *Ref                   `protobuf:"bytes,1,opt,name=account,proto3" json:"account,omitempty"`
-	Attributes    map[string]string      `protobuf:"bytes,2,rep,name=attributes,proto3" json:"attributes,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"` // values
+	Attributes    []*NamedValue          `protobuf:"bytes,2,rep,name=attributes,proto3" json:"attributes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *AccountRequest) Reset() {
 	*x = AccountRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[18]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1428,7 +1481,7 @@ func (x *AccountRequest) String() string {
 func (*AccountRequest) ProtoMessage() {}
 
 func (x *AccountRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[18]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1441,7 +1494,7 @@ func (x *AccountRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AccountRequest.ProtoReflect.Descriptor instead.
 func (*AccountRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{18}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *AccountRequest) GetAccount() *Ref {
@@ -1451,7 +1504,7 @@ func (x *AccountRequest) GetAccount() *Ref {
 	return nil
 }
 
-func (x *AccountRequest) GetAttributes() map[string]string {
+func (x *AccountRequest) GetAttributes() []*NamedValue {
 	if x != nil {
 		return x.Attributes
 	}
@@ -1460,7 +1513,7 @@ func (x *AccountRequest) GetAttributes() map[string]string {
 
 type CreateRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Attributes    map[string]string      `protobuf:"bytes,1,rep,name=attributes,proto3" json:"attributes,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"` // values
+	Attributes    []*NamedValue          `protobuf:"bytes,1,rep,name=attributes,proto3" json:"attributes,omitempty"`
 	Key           string                 `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
 	Roles         []*Role                `protobuf:"bytes,3,rep,name=roles,proto3" json:"roles,omitempty"`
 	Password      string                 `protobuf:"bytes,4,opt,name=password,proto3" json:"password,omitempty"`
@@ -1470,7 +1523,7 @@ type CreateRequest struct {
 
 func (x *CreateRequest) Reset() {
 	*x = CreateRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[19]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1482,7 +1535,7 @@ func (x *CreateRequest) String() string {
 func (*CreateRequest) ProtoMessage() {}
 
 func (x *CreateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[19]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1495,10 +1548,10 @@ func (x *CreateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateRequest.ProtoReflect.Descriptor instead.
 func (*CreateRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{19}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{20}
 }
 
-func (x *CreateRequest) GetAttributes() map[string]string {
+func (x *CreateRequest) GetAttributes() []*NamedValue {
 	if x != nil {
 		return x.Attributes
 	}
@@ -1529,8 +1582,8 @@ func (x *CreateRequest) GetPassword() string {
 type UpdateRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Account       *Ref                   `protobuf:"bytes,1,opt,name=account,proto3" json:"account,omitempty"`
-	Changed       map[string]string      `protobuf:"bytes,2,rep,name=changed,proto3" json:"changed,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`       // values
-	Attributes    map[string]string      `protobuf:"bytes,3,rep,name=attributes,proto3" json:"attributes,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"` // values
+	Changed       []*NamedValue          `protobuf:"bytes,2,rep,name=changed,proto3" json:"changed,omitempty"`
+	Attributes    []*NamedValue          `protobuf:"bytes,3,rep,name=attributes,proto3" json:"attributes,omitempty"`
 	Finish        bool                   `protobuf:"varint,4,opt,name=finish,proto3" json:"finish,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1538,7 +1591,7 @@ type UpdateRequest struct {
 
 func (x *UpdateRequest) Reset() {
 	*x = UpdateRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[20]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1550,7 +1603,7 @@ func (x *UpdateRequest) String() string {
 func (*UpdateRequest) ProtoMessage() {}
 
 func (x *UpdateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[20]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1563,7 +1616,7 @@ func (x *UpdateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateRequest.ProtoReflect.Descriptor instead.
 func (*UpdateRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{20}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *UpdateRequest) GetAccount() *Ref {
@@ -1573,14 +1626,14 @@ func (x *UpdateRequest) GetAccount() *Ref {
 	return nil
 }
 
-func (x *UpdateRequest) GetChanged() map[string]string {
+func (x *UpdateRequest) GetChanged() []*NamedValue {
 	if x != nil {
 		return x.Changed
 	}
 	return nil
 }
 
-func (x *UpdateRequest) GetAttributes() map[string]string {
+func (x *UpdateRequest) GetAttributes() []*NamedValue {
 	if x != nil {
 		return x.Attributes
 	}
@@ -1604,7 +1657,7 @@ type LicenseRequest struct {
 
 func (x *LicenseRequest) Reset() {
 	*x = LicenseRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[21]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1616,7 +1669,7 @@ func (x *LicenseRequest) String() string {
 func (*LicenseRequest) ProtoMessage() {}
 
 func (x *LicenseRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[21]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1629,7 +1682,7 @@ func (x *LicenseRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LicenseRequest.ProtoReflect.Descriptor instead.
 func (*LicenseRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{21}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *LicenseRequest) GetAccount() *Ref {
@@ -1656,7 +1709,7 @@ type PasswordRequest struct {
 
 func (x *PasswordRequest) Reset() {
 	*x = PasswordRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[22]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1668,7 +1721,7 @@ func (x *PasswordRequest) String() string {
 func (*PasswordRequest) ProtoMessage() {}
 
 func (x *PasswordRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[22]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1681,7 +1734,7 @@ func (x *PasswordRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PasswordRequest.ProtoReflect.Descriptor instead.
 func (*PasswordRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{22}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *PasswordRequest) GetAccount() *Ref {
@@ -1709,7 +1762,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[23]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1721,7 +1774,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[23]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1734,7 +1787,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{23}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Result) GetAccount() *Ref {
@@ -1770,7 +1823,7 @@ type ListRequest struct {
 
 func (x *ListRequest) Reset() {
 	*x = ListRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[24]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1782,7 +1835,7 @@ func (x *ListRequest) String() string {
 func (*ListRequest) ProtoMessage() {}
 
 func (x *ListRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[24]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1795,7 +1848,7 @@ func (x *ListRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRequest.ProtoReflect.Descriptor instead.
 func (*ListRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{24}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *ListRequest) GetCursor() []byte {
@@ -1836,7 +1889,7 @@ type ListResponse struct {
 
 func (x *ListResponse) Reset() {
 	*x = ListResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[25]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1848,7 +1901,7 @@ func (x *ListResponse) String() string {
 func (*ListResponse) ProtoMessage() {}
 
 func (x *ListResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[25]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1861,7 +1914,7 @@ func (x *ListResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListResponse.ProtoReflect.Descriptor instead.
 func (*ListResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{25}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *ListResponse) GetAccounts() []*Account {
@@ -1890,7 +1943,7 @@ type Role struct {
 
 func (x *Role) Reset() {
 	*x = Role{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[26]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1902,7 +1955,7 @@ func (x *Role) String() string {
 func (*Role) ProtoMessage() {}
 
 func (x *Role) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[26]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1915,7 +1968,7 @@ func (x *Role) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Role.ProtoReflect.Descriptor instead.
 func (*Role) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{26}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Role) GetId() string {
@@ -1955,7 +2008,7 @@ type RolesRequest struct {
 
 func (x *RolesRequest) Reset() {
 	*x = RolesRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[27]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1967,7 +2020,7 @@ func (x *RolesRequest) String() string {
 func (*RolesRequest) ProtoMessage() {}
 
 func (x *RolesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[27]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1980,7 +2033,7 @@ func (x *RolesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RolesRequest.ProtoReflect.Descriptor instead.
 func (*RolesRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{27}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *RolesRequest) GetName() string {
@@ -1999,7 +2052,7 @@ type RolesResponse struct {
 
 func (x *RolesResponse) Reset() {
 	*x = RolesResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[28]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2011,7 +2064,7 @@ func (x *RolesResponse) String() string {
 func (*RolesResponse) ProtoMessage() {}
 
 func (x *RolesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[28]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2024,7 +2077,7 @@ func (x *RolesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RolesResponse.ProtoReflect.Descriptor instead.
 func (*RolesResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{28}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *RolesResponse) GetRoles() []*Role {
@@ -2044,7 +2097,7 @@ type MembershipRequest struct {
 
 func (x *MembershipRequest) Reset() {
 	*x = MembershipRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[29]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2056,7 +2109,7 @@ func (x *MembershipRequest) String() string {
 func (*MembershipRequest) ProtoMessage() {}
 
 func (x *MembershipRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[29]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2069,7 +2122,7 @@ func (x *MembershipRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembershipRequest.ProtoReflect.Descriptor instead.
 func (*MembershipRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{29}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *MembershipRequest) GetAccount() *Ref {
@@ -2096,7 +2149,7 @@ type CreateRoleRequest struct {
 
 func (x *CreateRoleRequest) Reset() {
 	*x = CreateRoleRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[30]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2108,7 +2161,7 @@ func (x *CreateRoleRequest) String() string {
 func (*CreateRoleRequest) ProtoMessage() {}
 
 func (x *CreateRoleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[30]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2121,7 +2174,7 @@ func (x *CreateRoleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateRoleRequest.ProtoReflect.Descriptor instead.
 func (*CreateRoleRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{30}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *CreateRoleRequest) GetRole() *Role {
@@ -2147,7 +2200,7 @@ type RoleRequest struct {
 
 func (x *RoleRequest) Reset() {
 	*x = RoleRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[31]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2159,7 +2212,7 @@ func (x *RoleRequest) String() string {
 func (*RoleRequest) ProtoMessage() {}
 
 func (x *RoleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[31]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2172,7 +2225,7 @@ func (x *RoleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RoleRequest.ProtoReflect.Descriptor instead.
 func (*RoleRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{31}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *RoleRequest) GetRole() *Role {
@@ -2191,7 +2244,7 @@ type DeleteRoleResponse struct {
 
 func (x *DeleteRoleResponse) Reset() {
 	*x = DeleteRoleResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[32]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2203,7 +2256,7 @@ func (x *DeleteRoleResponse) String() string {
 func (*DeleteRoleResponse) ProtoMessage() {}
 
 func (x *DeleteRoleResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[32]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2216,7 +2269,7 @@ func (x *DeleteRoleResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteRoleResponse.ProtoReflect.Descriptor instead.
 func (*DeleteRoleResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{32}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *DeleteRoleResponse) GetKept() string {
@@ -2231,7 +2284,11 @@ var File_scimbridge_connector_v1_connector_proto protoreflect.FileDescriptor
 const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\n" +
 	"'scimbridge/connector/v1/connector.proto\x12\x17scimbridge.connector.v1\x1a\x1egoogle/protobuf/duration.proto\"\a\n" +
-	"\x05Empty\"\xd6\x01\n" +
+	"\x05Empty\"6\n" +
+	"\n" +
+	"NamedValue\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value\"\xd6\x01\n" +
 	"\aFailure\x124\n" +
 	"\x05class\x18\x01 \x01(\x0e2\x1e.scimbridge.connector.v1.ClassR\x05class\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x12-\n" +
@@ -2252,16 +2309,13 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\brequired\x18\x04 \x01(\bR\brequired\x12\x16\n" +
 	"\x06secret\x18\x05 \x01(\bR\x06secret\x12\x18\n" +
 	"\adefault\x18\x06 \x01(\tR\adefault\x12\x15\n" +
-	"\x06one_of\x18\a \x03(\tR\x05oneOf\"\x9b\x02\n" +
+	"\x06one_of\x18\a \x03(\tR\x05oneOf\"\xcf\x01\n" +
 	"\vOpenRequest\x12\x16\n" +
-	"\x06target\x18\x01 \x01(\tR\x06target\x12N\n" +
-	"\bsettings\x18\x02 \x03(\v22.scimbridge.connector.v1.OpenRequest.SettingsEntryR\bsettings\x127\n" +
+	"\x06target\x18\x01 \x01(\tR\x06target\x12?\n" +
+	"\bsettings\x18\x02 \x03(\v2#.scimbridge.connector.v1.NamedValueR\bsettings\x127\n" +
 	"\x06limits\x18\x03 \x01(\v2\x1f.scimbridge.connector.v1.LimitsR\x06limits\x12\x18\n" +
 	"\aresumed\x18\x04 \x01(\bR\aresumed\x12\x14\n" +
-	"\x05debug\x18\x05 \x01(\bR\x05debug\x1a;\n" +
-	"\rSettingsEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x94\x01\n" +
+	"\x05debug\x18\x05 \x01(\bR\x05debug\"\x94\x01\n" +
 	"\fOpenResponse\x12F\n" +
 	"\vdescription\x18\x01 \x01(\v2$.scimbridge.connector.v1.DescriptionR\vdescription\x12<\n" +
 	"\fcall_timeout\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\vcallTimeout\"%\n" +
@@ -2316,65 +2370,47 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\x03Ref\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
-	"\x04memo\x18\x03 \x01(\tR\x04memo\"\xd0\x02\n" +
+	"\x04memo\x18\x03 \x01(\tR\x04memo\"\x84\x02\n" +
 	"\aAccount\x12.\n" +
 	"\x03ref\x18\x01 \x01(\v2\x1c.scimbridge.connector.v1.RefR\x03ref\x12\x16\n" +
-	"\x06active\x18\x02 \x01(\bR\x06active\x12P\n" +
+	"\x06active\x18\x02 \x01(\bR\x06active\x12C\n" +
 	"\n" +
-	"attributes\x18\x03 \x03(\v20.scimbridge.connector.v1.Account.AttributesEntryR\n" +
+	"attributes\x18\x03 \x03(\v2#.scimbridge.connector.v1.NamedValueR\n" +
 	"attributes\x12\x14\n" +
 	"\x05roles\x18\x04 \x03(\tR\x05roles\x12\x1a\n" +
 	"\blicenses\x18\x05 \x03(\tR\blicenses\x12\x1e\n" +
 	"\n" +
 	"unfinished\x18\x06 \x01(\bR\n" +
 	"unfinished\x12\x1a\n" +
-	"\bunlisted\x18\a \x01(\bR\bunlisted\x1a=\n" +
-	"\x0fAttributesEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xcc\x01\n" +
-	"\vFindRequest\x12T\n" +
+	"\bunlisted\x18\a \x01(\bR\bunlisted\"|\n" +
+	"\vFindRequest\x12C\n" +
 	"\n" +
-	"attributes\x18\x01 \x03(\v24.scimbridge.connector.v1.FindRequest.AttributesEntryR\n" +
+	"attributes\x18\x01 \x03(\v2#.scimbridge.connector.v1.NamedValueR\n" +
 	"attributes\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\tR\x03key\x12\x16\n" +
-	"\x06leaver\x18\x03 \x01(\bR\x06leaver\x1a=\n" +
-	"\x0fAttributesEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x82\x01\n" +
+	"\x06leaver\x18\x03 \x01(\bR\x06leaver\"\x82\x01\n" +
 	"\fFindResponse\x126\n" +
 	"\x05match\x18\x01 \x01(\v2 .scimbridge.connector.v1.AccountR\x05match\x12:\n" +
-	"\asimilar\x18\x02 \x03(\v2 .scimbridge.connector.v1.AccountR\asimilar\"\xe0\x01\n" +
+	"\asimilar\x18\x02 \x03(\v2 .scimbridge.connector.v1.AccountR\asimilar\"\x8d\x01\n" +
 	"\x0eAccountRequest\x126\n" +
-	"\aaccount\x18\x01 \x01(\v2\x1c.scimbridge.connector.v1.RefR\aaccount\x12W\n" +
+	"\aaccount\x18\x01 \x01(\v2\x1c.scimbridge.connector.v1.RefR\aaccount\x12C\n" +
 	"\n" +
-	"attributes\x18\x02 \x03(\v27.scimbridge.connector.v1.AccountRequest.AttributesEntryR\n" +
-	"attributes\x1a=\n" +
-	"\x0fAttributesEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x89\x02\n" +
-	"\rCreateRequest\x12V\n" +
+	"attributes\x18\x02 \x03(\v2#.scimbridge.connector.v1.NamedValueR\n" +
+	"attributes\"\xb7\x01\n" +
+	"\rCreateRequest\x12C\n" +
 	"\n" +
-	"attributes\x18\x01 \x03(\v26.scimbridge.connector.v1.CreateRequest.AttributesEntryR\n" +
+	"attributes\x18\x01 \x03(\v2#.scimbridge.connector.v1.NamedValueR\n" +
 	"attributes\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\tR\x03key\x123\n" +
 	"\x05roles\x18\x03 \x03(\v2\x1d.scimbridge.connector.v1.RoleR\x05roles\x12\x1a\n" +
-	"\bpassword\x18\x04 \x01(\tR\bpassword\x1a=\n" +
-	"\x0fAttributesEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x81\x03\n" +
+	"\bpassword\x18\x04 \x01(\tR\bpassword\"\xe3\x01\n" +
 	"\rUpdateRequest\x126\n" +
-	"\aaccount\x18\x01 \x01(\v2\x1c.scimbridge.connector.v1.RefR\aaccount\x12M\n" +
-	"\achanged\x18\x02 \x03(\v23.scimbridge.connector.v1.UpdateRequest.ChangedEntryR\achanged\x12V\n" +
+	"\aaccount\x18\x01 \x01(\v2\x1c.scimbridge.connector.v1.RefR\aaccount\x12=\n" +
+	"\achanged\x18\x02 \x03(\v2#.scimbridge.connector.v1.NamedValueR\achanged\x12C\n" +
 	"\n" +
-	"attributes\x18\x03 \x03(\v26.scimbridge.connector.v1.UpdateRequest.AttributesEntryR\n" +
+	"attributes\x18\x03 \x03(\v2#.scimbridge.connector.v1.NamedValueR\n" +
 	"attributes\x12\x16\n" +
-	"\x06finish\x18\x04 \x01(\bR\x06finish\x1a:\n" +
-	"\fChangedEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1a=\n" +
-	"\x0fAttributesEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"b\n" +
+	"\x06finish\x18\x04 \x01(\bR\x06finish\"b\n" +
 	"\x0eLicenseRequest\x126\n" +
 	"\aaccount\x18\x01 \x01(\v2\x1c.scimbridge.connector.v1.RefR\aaccount\x12\x18\n" +
 	"\alicense\x18\x02 \x01(\tR\alicense\"e\n" +
@@ -2431,35 +2467,35 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\x10SETTING_TYPE_INT\x10\x02\x12\x19\n" +
 	"\x15SETTING_TYPE_DURATION\x10\x03\x12\x15\n" +
 	"\x11SETTING_TYPE_LIST\x10\x04\x12\x17\n" +
-	"\x13SETTING_TYPE_OBJECT\x10\x052\xec\x0e\n" +
+	"\x13SETTING_TYPE_OBJECT\x10\x052\xb4\x0f\n" +
 	"\tConnector\x12L\n" +
 	"\aInspect\x12\x1e.scimbridge.connector.v1.Empty\x1a!.scimbridge.connector.v1.Manifest\x12S\n" +
 	"\x04Open\x12$.scimbridge.connector.v1.OpenRequest\x1a%.scimbridge.connector.v1.OpenResponse\x12_\n" +
 	"\bProgress\x12(.scimbridge.connector.v1.ProgressRequest\x1a).scimbridge.connector.v1.ProgressResponse\x12G\n" +
-	"\x05Close\x12\x1e.scimbridge.connector.v1.Empty\x1a\x1e.scimbridge.connector.v1.Empty\x12G\n" +
-	"\x05Check\x12\x1e.scimbridge.connector.v1.Empty\x1a\x1e.scimbridge.connector.v1.Empty\x12S\n" +
-	"\x04Find\x12$.scimbridge.connector.v1.FindRequest\x1a%.scimbridge.connector.v1.FindResponse\x12P\n" +
-	"\x03Get\x12'.scimbridge.connector.v1.AccountRequest\x1a .scimbridge.connector.v1.Account\x12Q\n" +
-	"\x06Create\x12&.scimbridge.connector.v1.CreateRequest\x1a\x1f.scimbridge.connector.v1.Result\x12Q\n" +
-	"\x06Update\x12&.scimbridge.connector.v1.UpdateRequest\x1a\x1f.scimbridge.connector.v1.Result\x12S\n" +
-	"\aDisable\x12'.scimbridge.connector.v1.AccountRequest\x1a\x1f.scimbridge.connector.v1.Result\x12R\n" +
-	"\x06Enable\x12'.scimbridge.connector.v1.AccountRequest\x1a\x1f.scimbridge.connector.v1.Result\x12R\n" +
-	"\x06Delete\x12'.scimbridge.connector.v1.AccountRequest\x1a\x1f.scimbridge.connector.v1.Result\x12S\n" +
-	"\x04List\x12$.scimbridge.connector.v1.ListRequest\x1a%.scimbridge.connector.v1.ListResponse\x12X\n" +
-	"\fGrantLicense\x12'.scimbridge.connector.v1.LicenseRequest\x1a\x1f.scimbridge.connector.v1.Result\x12Z\n" +
-	"\x0eReleaseLicense\x12'.scimbridge.connector.v1.LicenseRequest\x1a\x1f.scimbridge.connector.v1.Result\x12X\n" +
-	"\vSetPassword\x12(.scimbridge.connector.v1.PasswordRequest\x1a\x1f.scimbridge.connector.v1.Result\x12V\n" +
-	"\x05Roles\x12%.scimbridge.connector.v1.RolesRequest\x1a&.scimbridge.connector.v1.RolesResponse\x12Y\n" +
+	"\x05Close\x12\x1e.scimbridge.connector.v1.Empty\x1a\x1e.scimbridge.connector.v1.Empty\x12K\n" +
+	"\x05Check\x12\x1e.scimbridge.connector.v1.Empty\x1a\x1e.scimbridge.connector.v1.Empty(\x010\x01\x12W\n" +
+	"\x04Find\x12$.scimbridge.connector.v1.FindRequest\x1a%.scimbridge.connector.v1.FindResponse(\x010\x01\x12T\n" +
+	"\x03Get\x12'.scimbridge.connector.v1.AccountRequest\x1a .scimbridge.connector.v1.Account(\x010\x01\x12U\n" +
+	"\x06Create\x12&.scimbridge.connector.v1.CreateRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12U\n" +
+	"\x06Update\x12&.scimbridge.connector.v1.UpdateRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12W\n" +
+	"\aDisable\x12'.scimbridge.connector.v1.AccountRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12V\n" +
+	"\x06Enable\x12'.scimbridge.connector.v1.AccountRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12V\n" +
+	"\x06Delete\x12'.scimbridge.connector.v1.AccountRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12W\n" +
+	"\x04List\x12$.scimbridge.connector.v1.ListRequest\x1a%.scimbridge.connector.v1.ListResponse(\x010\x01\x12\\\n" +
+	"\fGrantLicense\x12'.scimbridge.connector.v1.LicenseRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12^\n" +
+	"\x0eReleaseLicense\x12'.scimbridge.connector.v1.LicenseRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12\\\n" +
+	"\vSetPassword\x12(.scimbridge.connector.v1.PasswordRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12Z\n" +
+	"\x05Roles\x12%.scimbridge.connector.v1.RolesRequest\x1a&.scimbridge.connector.v1.RolesResponse(\x010\x01\x12]\n" +
 	"\n" +
-	"AssignRole\x12*.scimbridge.connector.v1.MembershipRequest\x1a\x1f.scimbridge.connector.v1.Result\x12Y\n" +
+	"AssignRole\x12*.scimbridge.connector.v1.MembershipRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12]\n" +
 	"\n" +
-	"RemoveRole\x12*.scimbridge.connector.v1.MembershipRequest\x1a\x1f.scimbridge.connector.v1.Result\x12W\n" +
+	"RemoveRole\x12*.scimbridge.connector.v1.MembershipRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12[\n" +
 	"\n" +
-	"CreateRole\x12*.scimbridge.connector.v1.CreateRoleRequest\x1a\x1d.scimbridge.connector.v1.Role\x12R\n" +
+	"CreateRole\x12*.scimbridge.connector.v1.CreateRoleRequest\x1a\x1d.scimbridge.connector.v1.Role(\x010\x01\x12V\n" +
 	"\n" +
-	"RenameRole\x12$.scimbridge.connector.v1.RoleRequest\x1a\x1e.scimbridge.connector.v1.Empty\x12_\n" +
+	"RenameRole\x12$.scimbridge.connector.v1.RoleRequest\x1a\x1e.scimbridge.connector.v1.Empty(\x010\x01\x12c\n" +
 	"\n" +
-	"DeleteRole\x12$.scimbridge.connector.v1.RoleRequest\x1a+.scimbridge.connector.v1.DeleteRoleResponseB4Z2github.com/scimbridge/scimbridge/internal/pluginpbb\x06proto3"
+	"DeleteRole\x12$.scimbridge.connector.v1.RoleRequest\x1a+.scimbridge.connector.v1.DeleteRoleResponse(\x010\x01B4Z2github.com/scimbridge/scimbridge/internal/pluginpbb\x06proto3"
 
 var (
 	file_scimbridge_connector_v1_connector_proto_rawDescOnce sync.Once
@@ -2474,134 +2510,128 @@ func file_scimbridge_connector_v1_connector_proto_rawDescGZIP() []byte {
 }
 
 var file_scimbridge_connector_v1_connector_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_scimbridge_connector_v1_connector_proto_msgTypes = make([]protoimpl.MessageInfo, 40)
+var file_scimbridge_connector_v1_connector_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
 var file_scimbridge_connector_v1_connector_proto_goTypes = []any{
 	(Class)(0),                  // 0: scimbridge.connector.v1.Class
 	(SettingType)(0),            // 1: scimbridge.connector.v1.SettingType
 	(*Empty)(nil),               // 2: scimbridge.connector.v1.Empty
-	(*Failure)(nil),             // 3: scimbridge.connector.v1.Failure
-	(*SettingError)(nil),        // 4: scimbridge.connector.v1.SettingError
-	(*Manifest)(nil),            // 5: scimbridge.connector.v1.Manifest
-	(*Setting)(nil),             // 6: scimbridge.connector.v1.Setting
-	(*OpenRequest)(nil),         // 7: scimbridge.connector.v1.OpenRequest
-	(*OpenResponse)(nil),        // 8: scimbridge.connector.v1.OpenResponse
-	(*ProgressRequest)(nil),     // 9: scimbridge.connector.v1.ProgressRequest
-	(*ProgressResponse)(nil),    // 10: scimbridge.connector.v1.ProgressResponse
-	(*Limit)(nil),               // 11: scimbridge.connector.v1.Limit
-	(*Limits)(nil),              // 12: scimbridge.connector.v1.Limits
-	(*Description)(nil),         // 13: scimbridge.connector.v1.Description
-	(*Attribute)(nil),           // 14: scimbridge.connector.v1.Attribute
-	(*GroupRules)(nil),          // 15: scimbridge.connector.v1.GroupRules
-	(*Ref)(nil),                 // 16: scimbridge.connector.v1.Ref
-	(*Account)(nil),             // 17: scimbridge.connector.v1.Account
-	(*FindRequest)(nil),         // 18: scimbridge.connector.v1.FindRequest
-	(*FindResponse)(nil),        // 19: scimbridge.connector.v1.FindResponse
-	(*AccountRequest)(nil),      // 20: scimbridge.connector.v1.AccountRequest
-	(*CreateRequest)(nil),       // 21: scimbridge.connector.v1.CreateRequest
-	(*UpdateRequest)(nil),       // 22: scimbridge.connector.v1.UpdateRequest
-	(*LicenseRequest)(nil),      // 23: scimbridge.connector.v1.LicenseRequest
-	(*PasswordRequest)(nil),     // 24: scimbridge.connector.v1.PasswordRequest
-	(*Result)(nil),              // 25: scimbridge.connector.v1.Result
-	(*ListRequest)(nil),         // 26: scimbridge.connector.v1.ListRequest
-	(*ListResponse)(nil),        // 27: scimbridge.connector.v1.ListResponse
-	(*Role)(nil),                // 28: scimbridge.connector.v1.Role
-	(*RolesRequest)(nil),        // 29: scimbridge.connector.v1.RolesRequest
-	(*RolesResponse)(nil),       // 30: scimbridge.connector.v1.RolesResponse
-	(*MembershipRequest)(nil),   // 31: scimbridge.connector.v1.MembershipRequest
-	(*CreateRoleRequest)(nil),   // 32: scimbridge.connector.v1.CreateRoleRequest
-	(*RoleRequest)(nil),         // 33: scimbridge.connector.v1.RoleRequest
-	(*DeleteRoleResponse)(nil),  // 34: scimbridge.connector.v1.DeleteRoleResponse
-	nil,                         // 35: scimbridge.connector.v1.OpenRequest.SettingsEntry
-	nil,                         // 36: scimbridge.connector.v1.Account.AttributesEntry
-	nil,                         // 37: scimbridge.connector.v1.FindRequest.AttributesEntry
-	nil,                         // 38: scimbridge.connector.v1.AccountRequest.AttributesEntry
-	nil,                         // 39: scimbridge.connector.v1.CreateRequest.AttributesEntry
-	nil,                         // 40: scimbridge.connector.v1.UpdateRequest.ChangedEntry
-	nil,                         // 41: scimbridge.connector.v1.UpdateRequest.AttributesEntry
-	(*durationpb.Duration)(nil), // 42: google.protobuf.Duration
+	(*NamedValue)(nil),          // 3: scimbridge.connector.v1.NamedValue
+	(*Failure)(nil),             // 4: scimbridge.connector.v1.Failure
+	(*SettingError)(nil),        // 5: scimbridge.connector.v1.SettingError
+	(*Manifest)(nil),            // 6: scimbridge.connector.v1.Manifest
+	(*Setting)(nil),             // 7: scimbridge.connector.v1.Setting
+	(*OpenRequest)(nil),         // 8: scimbridge.connector.v1.OpenRequest
+	(*OpenResponse)(nil),        // 9: scimbridge.connector.v1.OpenResponse
+	(*ProgressRequest)(nil),     // 10: scimbridge.connector.v1.ProgressRequest
+	(*ProgressResponse)(nil),    // 11: scimbridge.connector.v1.ProgressResponse
+	(*Limit)(nil),               // 12: scimbridge.connector.v1.Limit
+	(*Limits)(nil),              // 13: scimbridge.connector.v1.Limits
+	(*Description)(nil),         // 14: scimbridge.connector.v1.Description
+	(*Attribute)(nil),           // 15: scimbridge.connector.v1.Attribute
+	(*GroupRules)(nil),          // 16: scimbridge.connector.v1.GroupRules
+	(*Ref)(nil),                 // 17: scimbridge.connector.v1.Ref
+	(*Account)(nil),             // 18: scimbridge.connector.v1.Account
+	(*FindRequest)(nil),         // 19: scimbridge.connector.v1.FindRequest
+	(*FindResponse)(nil),        // 20: scimbridge.connector.v1.FindResponse
+	(*AccountRequest)(nil),      // 21: scimbridge.connector.v1.AccountRequest
+	(*CreateRequest)(nil),       // 22: scimbridge.connector.v1.CreateRequest
+	(*UpdateRequest)(nil),       // 23: scimbridge.connector.v1.UpdateRequest
+	(*LicenseRequest)(nil),      // 24: scimbridge.connector.v1.LicenseRequest
+	(*PasswordRequest)(nil),     // 25: scimbridge.connector.v1.PasswordRequest
+	(*Result)(nil),              // 26: scimbridge.connector.v1.Result
+	(*ListRequest)(nil),         // 27: scimbridge.connector.v1.ListRequest
+	(*ListResponse)(nil),        // 28: scimbridge.connector.v1.ListResponse
+	(*Role)(nil),                // 29: scimbridge.connector.v1.Role
+	(*RolesRequest)(nil),        // 30: scimbridge.connector.v1.RolesRequest
+	(*RolesResponse)(nil),       // 31: scimbridge.connector.v1.RolesResponse
+	(*MembershipRequest)(nil),   // 32: scimbridge.connector.v1.MembershipRequest
+	(*CreateRoleRequest)(nil),   // 33: scimbridge.connector.v1.CreateRoleRequest
+	(*RoleRequest)(nil),         // 34: scimbridge.connector.v1.RoleRequest
+	(*DeleteRoleResponse)(nil),  // 35: scimbridge.connector.v1.DeleteRoleResponse
+	(*durationpb.Duration)(nil), // 36: google.protobuf.Duration
 }
 var file_scimbridge_connector_v1_connector_proto_depIdxs = []int32{
 	0,  // 0: scimbridge.connector.v1.Failure.class:type_name -> scimbridge.connector.v1.Class
-	42, // 1: scimbridge.connector.v1.Failure.wait:type_name -> google.protobuf.Duration
-	4,  // 2: scimbridge.connector.v1.Failure.setting_errors:type_name -> scimbridge.connector.v1.SettingError
-	6,  // 3: scimbridge.connector.v1.Manifest.settings:type_name -> scimbridge.connector.v1.Setting
+	36, // 1: scimbridge.connector.v1.Failure.wait:type_name -> google.protobuf.Duration
+	5,  // 2: scimbridge.connector.v1.Failure.setting_errors:type_name -> scimbridge.connector.v1.SettingError
+	7,  // 3: scimbridge.connector.v1.Manifest.settings:type_name -> scimbridge.connector.v1.Setting
 	1,  // 4: scimbridge.connector.v1.Setting.type:type_name -> scimbridge.connector.v1.SettingType
-	35, // 5: scimbridge.connector.v1.OpenRequest.settings:type_name -> scimbridge.connector.v1.OpenRequest.SettingsEntry
-	12, // 6: scimbridge.connector.v1.OpenRequest.limits:type_name -> scimbridge.connector.v1.Limits
-	13, // 7: scimbridge.connector.v1.OpenResponse.description:type_name -> scimbridge.connector.v1.Description
-	42, // 8: scimbridge.connector.v1.OpenResponse.call_timeout:type_name -> google.protobuf.Duration
-	42, // 9: scimbridge.connector.v1.ProgressResponse.waited:type_name -> google.protobuf.Duration
-	42, // 10: scimbridge.connector.v1.Limit.per:type_name -> google.protobuf.Duration
-	11, // 11: scimbridge.connector.v1.Limits.reads:type_name -> scimbridge.connector.v1.Limit
-	11, // 12: scimbridge.connector.v1.Limits.writes:type_name -> scimbridge.connector.v1.Limit
-	14, // 13: scimbridge.connector.v1.Description.attributes:type_name -> scimbridge.connector.v1.Attribute
-	12, // 14: scimbridge.connector.v1.Description.limits:type_name -> scimbridge.connector.v1.Limits
-	15, // 15: scimbridge.connector.v1.Description.groups:type_name -> scimbridge.connector.v1.GroupRules
-	16, // 16: scimbridge.connector.v1.Account.ref:type_name -> scimbridge.connector.v1.Ref
-	36, // 17: scimbridge.connector.v1.Account.attributes:type_name -> scimbridge.connector.v1.Account.AttributesEntry
-	37, // 18: scimbridge.connector.v1.FindRequest.attributes:type_name -> scimbridge.connector.v1.FindRequest.AttributesEntry
-	17, // 19: scimbridge.connector.v1.FindResponse.match:type_name -> scimbridge.connector.v1.Account
-	17, // 20: scimbridge.connector.v1.FindResponse.similar:type_name -> scimbridge.connector.v1.Account
-	16, // 21: scimbridge.connector.v1.AccountRequest.account:type_name -> scimbridge.connector.v1.Ref
-	38, // 22: scimbridge.connector.v1.AccountRequest.attributes:type_name -> scimbridge.connector.v1.AccountRequest.AttributesEntry
-	39, // 23: scimbridge.connector.v1.CreateRequest.attributes:type_name -> scimbridge.connector.v1.CreateRequest.AttributesEntry
-	28, // 24: scimbridge.connector.v1.CreateRequest.roles:type_name -> scimbridge.connector.v1.Role
-	16, // 25: scimbridge.connector.v1.UpdateRequest.account:type_name -> scimbridge.connector.v1.Ref
-	40, // 26: scimbridge.connector.v1.UpdateRequest.changed:type_name -> scimbridge.connector.v1.UpdateRequest.ChangedEntry
-	41, // 27: scimbridge.connector.v1.UpdateRequest.attributes:type_name -> scimbridge.connector.v1.UpdateRequest.AttributesEntry
-	16, // 28: scimbridge.connector.v1.LicenseRequest.account:type_name -> scimbridge.connector.v1.Ref
-	16, // 29: scimbridge.connector.v1.PasswordRequest.account:type_name -> scimbridge.connector.v1.Ref
-	16, // 30: scimbridge.connector.v1.Result.account:type_name -> scimbridge.connector.v1.Ref
-	17, // 31: scimbridge.connector.v1.ListResponse.accounts:type_name -> scimbridge.connector.v1.Account
-	28, // 32: scimbridge.connector.v1.RolesResponse.roles:type_name -> scimbridge.connector.v1.Role
-	16, // 33: scimbridge.connector.v1.MembershipRequest.account:type_name -> scimbridge.connector.v1.Ref
-	28, // 34: scimbridge.connector.v1.MembershipRequest.role:type_name -> scimbridge.connector.v1.Role
-	28, // 35: scimbridge.connector.v1.CreateRoleRequest.role:type_name -> scimbridge.connector.v1.Role
-	28, // 36: scimbridge.connector.v1.RoleRequest.role:type_name -> scimbridge.connector.v1.Role
+	3,  // 5: scimbridge.connector.v1.OpenRequest.settings:type_name -> scimbridge.connector.v1.NamedValue
+	13, // 6: scimbridge.connector.v1.OpenRequest.limits:type_name -> scimbridge.connector.v1.Limits
+	14, // 7: scimbridge.connector.v1.OpenResponse.description:type_name -> scimbridge.connector.v1.Description
+	36, // 8: scimbridge.connector.v1.OpenResponse.call_timeout:type_name -> google.protobuf.Duration
+	36, // 9: scimbridge.connector.v1.ProgressResponse.waited:type_name -> google.protobuf.Duration
+	36, // 10: scimbridge.connector.v1.Limit.per:type_name -> google.protobuf.Duration
+	12, // 11: scimbridge.connector.v1.Limits.reads:type_name -> scimbridge.connector.v1.Limit
+	12, // 12: scimbridge.connector.v1.Limits.writes:type_name -> scimbridge.connector.v1.Limit
+	15, // 13: scimbridge.connector.v1.Description.attributes:type_name -> scimbridge.connector.v1.Attribute
+	13, // 14: scimbridge.connector.v1.Description.limits:type_name -> scimbridge.connector.v1.Limits
+	16, // 15: scimbridge.connector.v1.Description.groups:type_name -> scimbridge.connector.v1.GroupRules
+	17, // 16: scimbridge.connector.v1.Account.ref:type_name -> scimbridge.connector.v1.Ref
+	3,  // 17: scimbridge.connector.v1.Account.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	3,  // 18: scimbridge.connector.v1.FindRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	18, // 19: scimbridge.connector.v1.FindResponse.match:type_name -> scimbridge.connector.v1.Account
+	18, // 20: scimbridge.connector.v1.FindResponse.similar:type_name -> scimbridge.connector.v1.Account
+	17, // 21: scimbridge.connector.v1.AccountRequest.account:type_name -> scimbridge.connector.v1.Ref
+	3,  // 22: scimbridge.connector.v1.AccountRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	3,  // 23: scimbridge.connector.v1.CreateRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	29, // 24: scimbridge.connector.v1.CreateRequest.roles:type_name -> scimbridge.connector.v1.Role
+	17, // 25: scimbridge.connector.v1.UpdateRequest.account:type_name -> scimbridge.connector.v1.Ref
+	3,  // 26: scimbridge.connector.v1.UpdateRequest.changed:type_name -> scimbridge.connector.v1.NamedValue
+	3,  // 27: scimbridge.connector.v1.UpdateRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	17, // 28: scimbridge.connector.v1.LicenseRequest.account:type_name -> scimbridge.connector.v1.Ref
+	17, // 29: scimbridge.connector.v1.PasswordRequest.account:type_name -> scimbridge.connector.v1.Ref
+	17, // 30: scimbridge.connector.v1.Result.account:type_name -> scimbridge.connector.v1.Ref
+	18, // 31: scimbridge.connector.v1.ListResponse.accounts:type_name -> scimbridge.connector.v1.Account
+	29, // 32: scimbridge.connector.v1.RolesResponse.roles:type_name -> scimbridge.connector.v1.Role
+	17, // 33: scimbridge.connector.v1.MembershipRequest.account:type_name -> scimbridge.connector.v1.Ref
+	29, // 34: scimbridge.connector.v1.MembershipRequest.role:type_name -> scimbridge.connector.v1.Role
+	29, // 35: scimbridge.connector.v1.CreateRoleRequest.role:type_name -> scimbridge.connector.v1.Role
+	29, // 36: scimbridge.connector.v1.RoleRequest.role:type_name -> scimbridge.connector.v1.Role
 	2,  // 37: scimbridge.connector.v1.Connector.Inspect:input_type -> scimbridge.connector.v1.Empty
-	7,  // 38: scimbridge.connector.v1.Connector.Open:input_type -> scimbridge.connector.v1.OpenRequest
-	9,  // 39: scimbridge.connector.v1.Connector.Progress:input_type -> scimbridge.connector.v1.ProgressRequest
+	8,  // 38: scimbridge.connector.v1.Connector.Open:input_type -> scimbridge.connector.v1.OpenRequest
+	10, // 39: scimbridge.connector.v1.Connector.Progress:input_type -> scimbridge.connector.v1.ProgressRequest
 	2,  // 40: scimbridge.connector.v1.Connector.Close:input_type -> scimbridge.connector.v1.Empty
 	2,  // 41: scimbridge.connector.v1.Connector.Check:input_type -> scimbridge.connector.v1.Empty
-	18, // 42: scimbridge.connector.v1.Connector.Find:input_type -> scimbridge.connector.v1.FindRequest
-	20, // 43: scimbridge.connector.v1.Connector.Get:input_type -> scimbridge.connector.v1.AccountRequest
-	21, // 44: scimbridge.connector.v1.Connector.Create:input_type -> scimbridge.connector.v1.CreateRequest
-	22, // 45: scimbridge.connector.v1.Connector.Update:input_type -> scimbridge.connector.v1.UpdateRequest
-	20, // 46: scimbridge.connector.v1.Connector.Disable:input_type -> scimbridge.connector.v1.AccountRequest
-	20, // 47: scimbridge.connector.v1.Connector.Enable:input_type -> scimbridge.connector.v1.AccountRequest
-	20, // 48: scimbridge.connector.v1.Connector.Delete:input_type -> scimbridge.connector.v1.AccountRequest
-	26, // 49: scimbridge.connector.v1.Connector.List:input_type -> scimbridge.connector.v1.ListRequest
-	23, // 50: scimbridge.connector.v1.Connector.GrantLicense:input_type -> scimbridge.connector.v1.LicenseRequest
-	23, // 51: scimbridge.connector.v1.Connector.ReleaseLicense:input_type -> scimbridge.connector.v1.LicenseRequest
-	24, // 52: scimbridge.connector.v1.Connector.SetPassword:input_type -> scimbridge.connector.v1.PasswordRequest
-	29, // 53: scimbridge.connector.v1.Connector.Roles:input_type -> scimbridge.connector.v1.RolesRequest
-	31, // 54: scimbridge.connector.v1.Connector.AssignRole:input_type -> scimbridge.connector.v1.MembershipRequest
-	31, // 55: scimbridge.connector.v1.Connector.RemoveRole:input_type -> scimbridge.connector.v1.MembershipRequest
-	32, // 56: scimbridge.connector.v1.Connector.CreateRole:input_type -> scimbridge.connector.v1.CreateRoleRequest
-	33, // 57: scimbridge.connector.v1.Connector.RenameRole:input_type -> scimbridge.connector.v1.RoleRequest
-	33, // 58: scimbridge.connector.v1.Connector.DeleteRole:input_type -> scimbridge.connector.v1.RoleRequest
-	5,  // 59: scimbridge.connector.v1.Connector.Inspect:output_type -> scimbridge.connector.v1.Manifest
-	8,  // 60: scimbridge.connector.v1.Connector.Open:output_type -> scimbridge.connector.v1.OpenResponse
-	10, // 61: scimbridge.connector.v1.Connector.Progress:output_type -> scimbridge.connector.v1.ProgressResponse
+	19, // 42: scimbridge.connector.v1.Connector.Find:input_type -> scimbridge.connector.v1.FindRequest
+	21, // 43: scimbridge.connector.v1.Connector.Get:input_type -> scimbridge.connector.v1.AccountRequest
+	22, // 44: scimbridge.connector.v1.Connector.Create:input_type -> scimbridge.connector.v1.CreateRequest
+	23, // 45: scimbridge.connector.v1.Connector.Update:input_type -> scimbridge.connector.v1.UpdateRequest
+	21, // 46: scimbridge.connector.v1.Connector.Disable:input_type -> scimbridge.connector.v1.AccountRequest
+	21, // 47: scimbridge.connector.v1.Connector.Enable:input_type -> scimbridge.connector.v1.AccountRequest
+	21, // 48: scimbridge.connector.v1.Connector.Delete:input_type -> scimbridge.connector.v1.AccountRequest
+	27, // 49: scimbridge.connector.v1.Connector.List:input_type -> scimbridge.connector.v1.ListRequest
+	24, // 50: scimbridge.connector.v1.Connector.GrantLicense:input_type -> scimbridge.connector.v1.LicenseRequest
+	24, // 51: scimbridge.connector.v1.Connector.ReleaseLicense:input_type -> scimbridge.connector.v1.LicenseRequest
+	25, // 52: scimbridge.connector.v1.Connector.SetPassword:input_type -> scimbridge.connector.v1.PasswordRequest
+	30, // 53: scimbridge.connector.v1.Connector.Roles:input_type -> scimbridge.connector.v1.RolesRequest
+	32, // 54: scimbridge.connector.v1.Connector.AssignRole:input_type -> scimbridge.connector.v1.MembershipRequest
+	32, // 55: scimbridge.connector.v1.Connector.RemoveRole:input_type -> scimbridge.connector.v1.MembershipRequest
+	33, // 56: scimbridge.connector.v1.Connector.CreateRole:input_type -> scimbridge.connector.v1.CreateRoleRequest
+	34, // 57: scimbridge.connector.v1.Connector.RenameRole:input_type -> scimbridge.connector.v1.RoleRequest
+	34, // 58: scimbridge.connector.v1.Connector.DeleteRole:input_type -> scimbridge.connector.v1.RoleRequest
+	6,  // 59: scimbridge.connector.v1.Connector.Inspect:output_type -> scimbridge.connector.v1.Manifest
+	9,  // 60: scimbridge.connector.v1.Connector.Open:output_type -> scimbridge.connector.v1.OpenResponse
+	11, // 61: scimbridge.connector.v1.Connector.Progress:output_type -> scimbridge.connector.v1.ProgressResponse
 	2,  // 62: scimbridge.connector.v1.Connector.Close:output_type -> scimbridge.connector.v1.Empty
 	2,  // 63: scimbridge.connector.v1.Connector.Check:output_type -> scimbridge.connector.v1.Empty
-	19, // 64: scimbridge.connector.v1.Connector.Find:output_type -> scimbridge.connector.v1.FindResponse
-	17, // 65: scimbridge.connector.v1.Connector.Get:output_type -> scimbridge.connector.v1.Account
-	25, // 66: scimbridge.connector.v1.Connector.Create:output_type -> scimbridge.connector.v1.Result
-	25, // 67: scimbridge.connector.v1.Connector.Update:output_type -> scimbridge.connector.v1.Result
-	25, // 68: scimbridge.connector.v1.Connector.Disable:output_type -> scimbridge.connector.v1.Result
-	25, // 69: scimbridge.connector.v1.Connector.Enable:output_type -> scimbridge.connector.v1.Result
-	25, // 70: scimbridge.connector.v1.Connector.Delete:output_type -> scimbridge.connector.v1.Result
-	27, // 71: scimbridge.connector.v1.Connector.List:output_type -> scimbridge.connector.v1.ListResponse
-	25, // 72: scimbridge.connector.v1.Connector.GrantLicense:output_type -> scimbridge.connector.v1.Result
-	25, // 73: scimbridge.connector.v1.Connector.ReleaseLicense:output_type -> scimbridge.connector.v1.Result
-	25, // 74: scimbridge.connector.v1.Connector.SetPassword:output_type -> scimbridge.connector.v1.Result
-	30, // 75: scimbridge.connector.v1.Connector.Roles:output_type -> scimbridge.connector.v1.RolesResponse
-	25, // 76: scimbridge.connector.v1.Connector.AssignRole:output_type -> scimbridge.connector.v1.Result
-	25, // 77: scimbridge.connector.v1.Connector.RemoveRole:output_type -> scimbridge.connector.v1.Result
-	28, // 78: scimbridge.connector.v1.Connector.CreateRole:output_type -> scimbridge.connector.v1.Role
+	20, // 64: scimbridge.connector.v1.Connector.Find:output_type -> scimbridge.connector.v1.FindResponse
+	18, // 65: scimbridge.connector.v1.Connector.Get:output_type -> scimbridge.connector.v1.Account
+	26, // 66: scimbridge.connector.v1.Connector.Create:output_type -> scimbridge.connector.v1.Result
+	26, // 67: scimbridge.connector.v1.Connector.Update:output_type -> scimbridge.connector.v1.Result
+	26, // 68: scimbridge.connector.v1.Connector.Disable:output_type -> scimbridge.connector.v1.Result
+	26, // 69: scimbridge.connector.v1.Connector.Enable:output_type -> scimbridge.connector.v1.Result
+	26, // 70: scimbridge.connector.v1.Connector.Delete:output_type -> scimbridge.connector.v1.Result
+	28, // 71: scimbridge.connector.v1.Connector.List:output_type -> scimbridge.connector.v1.ListResponse
+	26, // 72: scimbridge.connector.v1.Connector.GrantLicense:output_type -> scimbridge.connector.v1.Result
+	26, // 73: scimbridge.connector.v1.Connector.ReleaseLicense:output_type -> scimbridge.connector.v1.Result
+	26, // 74: scimbridge.connector.v1.Connector.SetPassword:output_type -> scimbridge.connector.v1.Result
+	31, // 75: scimbridge.connector.v1.Connector.Roles:output_type -> scimbridge.connector.v1.RolesResponse
+	26, // 76: scimbridge.connector.v1.Connector.AssignRole:output_type -> scimbridge.connector.v1.Result
+	26, // 77: scimbridge.connector.v1.Connector.RemoveRole:output_type -> scimbridge.connector.v1.Result
+	29, // 78: scimbridge.connector.v1.Connector.CreateRole:output_type -> scimbridge.connector.v1.Role
 	2,  // 79: scimbridge.connector.v1.Connector.RenameRole:output_type -> scimbridge.connector.v1.Empty
-	34, // 80: scimbridge.connector.v1.Connector.DeleteRole:output_type -> scimbridge.connector.v1.DeleteRoleResponse
+	35, // 80: scimbridge.connector.v1.Connector.DeleteRole:output_type -> scimbridge.connector.v1.DeleteRoleResponse
 	59, // [59:81] is the sub-list for method output_type
 	37, // [37:59] is the sub-list for method input_type
 	37, // [37:37] is the sub-list for extension type_name
@@ -2620,7 +2650,7 @@ func file_scimbridge_connector_v1_connector_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_scimbridge_connector_v1_connector_proto_rawDesc), len(file_scimbridge_connector_v1_connector_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   40,
+			NumMessages:   34,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

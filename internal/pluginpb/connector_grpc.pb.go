@@ -62,24 +62,27 @@ type ConnectorClient interface {
 	// Progress tells a call that is waiting its turn from one that hangs.
 	Progress(ctx context.Context, in *ProgressRequest, opts ...grpc.CallOption) (*ProgressResponse, error)
 	Close(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Empty, error)
-	Check(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Empty, error)
-	Find(ctx context.Context, in *FindRequest, opts ...grpc.CallOption) (*FindResponse, error)
-	Get(ctx context.Context, in *AccountRequest, opts ...grpc.CallOption) (*Account, error)
-	Create(ctx context.Context, in *CreateRequest, opts ...grpc.CallOption) (*Result, error)
-	Update(ctx context.Context, in *UpdateRequest, opts ...grpc.CallOption) (*Result, error)
-	Disable(ctx context.Context, in *AccountRequest, opts ...grpc.CallOption) (*Result, error)
-	Enable(ctx context.Context, in *AccountRequest, opts ...grpc.CallOption) (*Result, error)
-	Delete(ctx context.Context, in *AccountRequest, opts ...grpc.CallOption) (*Result, error)
-	List(ctx context.Context, in *ListRequest, opts ...grpc.CallOption) (*ListResponse, error)
-	GrantLicense(ctx context.Context, in *LicenseRequest, opts ...grpc.CallOption) (*Result, error)
-	ReleaseLicense(ctx context.Context, in *LicenseRequest, opts ...grpc.CallOption) (*Result, error)
-	SetPassword(ctx context.Context, in *PasswordRequest, opts ...grpc.CallOption) (*Result, error)
-	Roles(ctx context.Context, in *RolesRequest, opts ...grpc.CallOption) (*RolesResponse, error)
-	AssignRole(ctx context.Context, in *MembershipRequest, opts ...grpc.CallOption) (*Result, error)
-	RemoveRole(ctx context.Context, in *MembershipRequest, opts ...grpc.CallOption) (*Result, error)
-	CreateRole(ctx context.Context, in *CreateRoleRequest, opts ...grpc.CallOption) (*Role, error)
-	RenameRole(ctx context.Context, in *RoleRequest, opts ...grpc.CallOption) (*Empty, error)
-	DeleteRole(ctx context.Context, in *RoleRequest, opts ...grpc.CallOption) (*DeleteRoleResponse, error)
+	// Each of these streams carries any number of calls, one at a time: a request,
+	// then its reply. A failure ends the stream, and the bridge cancels a call by
+	// cancelling the stream.
+	Check(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Empty, Empty], error)
+	Find(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[FindRequest, FindResponse], error)
+	Get(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[AccountRequest, Account], error)
+	Create(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[CreateRequest, Result], error)
+	Update(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[UpdateRequest, Result], error)
+	Disable(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[AccountRequest, Result], error)
+	Enable(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[AccountRequest, Result], error)
+	Delete(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[AccountRequest, Result], error)
+	List(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[ListRequest, ListResponse], error)
+	GrantLicense(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[LicenseRequest, Result], error)
+	ReleaseLicense(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[LicenseRequest, Result], error)
+	SetPassword(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[PasswordRequest, Result], error)
+	Roles(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RolesRequest, RolesResponse], error)
+	AssignRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[MembershipRequest, Result], error)
+	RemoveRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[MembershipRequest, Result], error)
+	CreateRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[CreateRoleRequest, Role], error)
+	RenameRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RoleRequest, Empty], error)
+	DeleteRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RoleRequest, DeleteRoleResponse], error)
 }
 
 type connectorClient struct {
@@ -130,185 +133,239 @@ func (c *connectorClient) Close(ctx context.Context, in *Empty, opts ...grpc.Cal
 	return out, nil
 }
 
-func (c *connectorClient) Check(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Empty, error) {
+func (c *connectorClient) Check(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[Empty, Empty], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(Empty)
-	err := c.cc.Invoke(ctx, Connector_Check_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[0], Connector_Check_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[Empty, Empty]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) Find(ctx context.Context, in *FindRequest, opts ...grpc.CallOption) (*FindResponse, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_CheckClient = grpc.BidiStreamingClient[Empty, Empty]
+
+func (c *connectorClient) Find(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[FindRequest, FindResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(FindResponse)
-	err := c.cc.Invoke(ctx, Connector_Find_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[1], Connector_Find_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[FindRequest, FindResponse]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) Get(ctx context.Context, in *AccountRequest, opts ...grpc.CallOption) (*Account, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_FindClient = grpc.BidiStreamingClient[FindRequest, FindResponse]
+
+func (c *connectorClient) Get(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[AccountRequest, Account], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(Account)
-	err := c.cc.Invoke(ctx, Connector_Get_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[2], Connector_Get_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[AccountRequest, Account]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) Create(ctx context.Context, in *CreateRequest, opts ...grpc.CallOption) (*Result, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_GetClient = grpc.BidiStreamingClient[AccountRequest, Account]
+
+func (c *connectorClient) Create(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[CreateRequest, Result], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(Result)
-	err := c.cc.Invoke(ctx, Connector_Create_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[3], Connector_Create_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[CreateRequest, Result]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) Update(ctx context.Context, in *UpdateRequest, opts ...grpc.CallOption) (*Result, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_CreateClient = grpc.BidiStreamingClient[CreateRequest, Result]
+
+func (c *connectorClient) Update(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[UpdateRequest, Result], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(Result)
-	err := c.cc.Invoke(ctx, Connector_Update_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[4], Connector_Update_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[UpdateRequest, Result]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) Disable(ctx context.Context, in *AccountRequest, opts ...grpc.CallOption) (*Result, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_UpdateClient = grpc.BidiStreamingClient[UpdateRequest, Result]
+
+func (c *connectorClient) Disable(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[AccountRequest, Result], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(Result)
-	err := c.cc.Invoke(ctx, Connector_Disable_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[5], Connector_Disable_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[AccountRequest, Result]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) Enable(ctx context.Context, in *AccountRequest, opts ...grpc.CallOption) (*Result, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_DisableClient = grpc.BidiStreamingClient[AccountRequest, Result]
+
+func (c *connectorClient) Enable(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[AccountRequest, Result], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(Result)
-	err := c.cc.Invoke(ctx, Connector_Enable_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[6], Connector_Enable_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[AccountRequest, Result]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) Delete(ctx context.Context, in *AccountRequest, opts ...grpc.CallOption) (*Result, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_EnableClient = grpc.BidiStreamingClient[AccountRequest, Result]
+
+func (c *connectorClient) Delete(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[AccountRequest, Result], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(Result)
-	err := c.cc.Invoke(ctx, Connector_Delete_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[7], Connector_Delete_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[AccountRequest, Result]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) List(ctx context.Context, in *ListRequest, opts ...grpc.CallOption) (*ListResponse, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_DeleteClient = grpc.BidiStreamingClient[AccountRequest, Result]
+
+func (c *connectorClient) List(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[ListRequest, ListResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(ListResponse)
-	err := c.cc.Invoke(ctx, Connector_List_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[8], Connector_List_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[ListRequest, ListResponse]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) GrantLicense(ctx context.Context, in *LicenseRequest, opts ...grpc.CallOption) (*Result, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_ListClient = grpc.BidiStreamingClient[ListRequest, ListResponse]
+
+func (c *connectorClient) GrantLicense(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[LicenseRequest, Result], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(Result)
-	err := c.cc.Invoke(ctx, Connector_GrantLicense_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[9], Connector_GrantLicense_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[LicenseRequest, Result]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) ReleaseLicense(ctx context.Context, in *LicenseRequest, opts ...grpc.CallOption) (*Result, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_GrantLicenseClient = grpc.BidiStreamingClient[LicenseRequest, Result]
+
+func (c *connectorClient) ReleaseLicense(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[LicenseRequest, Result], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(Result)
-	err := c.cc.Invoke(ctx, Connector_ReleaseLicense_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[10], Connector_ReleaseLicense_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[LicenseRequest, Result]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) SetPassword(ctx context.Context, in *PasswordRequest, opts ...grpc.CallOption) (*Result, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_ReleaseLicenseClient = grpc.BidiStreamingClient[LicenseRequest, Result]
+
+func (c *connectorClient) SetPassword(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[PasswordRequest, Result], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(Result)
-	err := c.cc.Invoke(ctx, Connector_SetPassword_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[11], Connector_SetPassword_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[PasswordRequest, Result]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) Roles(ctx context.Context, in *RolesRequest, opts ...grpc.CallOption) (*RolesResponse, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_SetPasswordClient = grpc.BidiStreamingClient[PasswordRequest, Result]
+
+func (c *connectorClient) Roles(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RolesRequest, RolesResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(RolesResponse)
-	err := c.cc.Invoke(ctx, Connector_Roles_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[12], Connector_Roles_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[RolesRequest, RolesResponse]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) AssignRole(ctx context.Context, in *MembershipRequest, opts ...grpc.CallOption) (*Result, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_RolesClient = grpc.BidiStreamingClient[RolesRequest, RolesResponse]
+
+func (c *connectorClient) AssignRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[MembershipRequest, Result], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(Result)
-	err := c.cc.Invoke(ctx, Connector_AssignRole_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[13], Connector_AssignRole_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[MembershipRequest, Result]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) RemoveRole(ctx context.Context, in *MembershipRequest, opts ...grpc.CallOption) (*Result, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_AssignRoleClient = grpc.BidiStreamingClient[MembershipRequest, Result]
+
+func (c *connectorClient) RemoveRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[MembershipRequest, Result], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(Result)
-	err := c.cc.Invoke(ctx, Connector_RemoveRole_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[14], Connector_RemoveRole_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[MembershipRequest, Result]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) CreateRole(ctx context.Context, in *CreateRoleRequest, opts ...grpc.CallOption) (*Role, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_RemoveRoleClient = grpc.BidiStreamingClient[MembershipRequest, Result]
+
+func (c *connectorClient) CreateRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[CreateRoleRequest, Role], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(Role)
-	err := c.cc.Invoke(ctx, Connector_CreateRole_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[15], Connector_CreateRole_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[CreateRoleRequest, Role]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) RenameRole(ctx context.Context, in *RoleRequest, opts ...grpc.CallOption) (*Empty, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_CreateRoleClient = grpc.BidiStreamingClient[CreateRoleRequest, Role]
+
+func (c *connectorClient) RenameRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RoleRequest, Empty], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(Empty)
-	err := c.cc.Invoke(ctx, Connector_RenameRole_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[16], Connector_RenameRole_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[RoleRequest, Empty]{ClientStream: stream}
+	return x, nil
 }
 
-func (c *connectorClient) DeleteRole(ctx context.Context, in *RoleRequest, opts ...grpc.CallOption) (*DeleteRoleResponse, error) {
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_RenameRoleClient = grpc.BidiStreamingClient[RoleRequest, Empty]
+
+func (c *connectorClient) DeleteRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RoleRequest, DeleteRoleResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	out := new(DeleteRoleResponse)
-	err := c.cc.Invoke(ctx, Connector_DeleteRole_FullMethodName, in, out, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[17], Connector_DeleteRole_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
-	return out, nil
+	x := &grpc.GenericClientStream[RoleRequest, DeleteRoleResponse]{ClientStream: stream}
+	return x, nil
 }
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_DeleteRoleClient = grpc.BidiStreamingClient[RoleRequest, DeleteRoleResponse]
 
 // ConnectorServer is the server API for Connector service.
 // All implementations must embed UnimplementedConnectorServer
@@ -323,24 +380,27 @@ type ConnectorServer interface {
 	// Progress tells a call that is waiting its turn from one that hangs.
 	Progress(context.Context, *ProgressRequest) (*ProgressResponse, error)
 	Close(context.Context, *Empty) (*Empty, error)
-	Check(context.Context, *Empty) (*Empty, error)
-	Find(context.Context, *FindRequest) (*FindResponse, error)
-	Get(context.Context, *AccountRequest) (*Account, error)
-	Create(context.Context, *CreateRequest) (*Result, error)
-	Update(context.Context, *UpdateRequest) (*Result, error)
-	Disable(context.Context, *AccountRequest) (*Result, error)
-	Enable(context.Context, *AccountRequest) (*Result, error)
-	Delete(context.Context, *AccountRequest) (*Result, error)
-	List(context.Context, *ListRequest) (*ListResponse, error)
-	GrantLicense(context.Context, *LicenseRequest) (*Result, error)
-	ReleaseLicense(context.Context, *LicenseRequest) (*Result, error)
-	SetPassword(context.Context, *PasswordRequest) (*Result, error)
-	Roles(context.Context, *RolesRequest) (*RolesResponse, error)
-	AssignRole(context.Context, *MembershipRequest) (*Result, error)
-	RemoveRole(context.Context, *MembershipRequest) (*Result, error)
-	CreateRole(context.Context, *CreateRoleRequest) (*Role, error)
-	RenameRole(context.Context, *RoleRequest) (*Empty, error)
-	DeleteRole(context.Context, *RoleRequest) (*DeleteRoleResponse, error)
+	// Each of these streams carries any number of calls, one at a time: a request,
+	// then its reply. A failure ends the stream, and the bridge cancels a call by
+	// cancelling the stream.
+	Check(grpc.BidiStreamingServer[Empty, Empty]) error
+	Find(grpc.BidiStreamingServer[FindRequest, FindResponse]) error
+	Get(grpc.BidiStreamingServer[AccountRequest, Account]) error
+	Create(grpc.BidiStreamingServer[CreateRequest, Result]) error
+	Update(grpc.BidiStreamingServer[UpdateRequest, Result]) error
+	Disable(grpc.BidiStreamingServer[AccountRequest, Result]) error
+	Enable(grpc.BidiStreamingServer[AccountRequest, Result]) error
+	Delete(grpc.BidiStreamingServer[AccountRequest, Result]) error
+	List(grpc.BidiStreamingServer[ListRequest, ListResponse]) error
+	GrantLicense(grpc.BidiStreamingServer[LicenseRequest, Result]) error
+	ReleaseLicense(grpc.BidiStreamingServer[LicenseRequest, Result]) error
+	SetPassword(grpc.BidiStreamingServer[PasswordRequest, Result]) error
+	Roles(grpc.BidiStreamingServer[RolesRequest, RolesResponse]) error
+	AssignRole(grpc.BidiStreamingServer[MembershipRequest, Result]) error
+	RemoveRole(grpc.BidiStreamingServer[MembershipRequest, Result]) error
+	CreateRole(grpc.BidiStreamingServer[CreateRoleRequest, Role]) error
+	RenameRole(grpc.BidiStreamingServer[RoleRequest, Empty]) error
+	DeleteRole(grpc.BidiStreamingServer[RoleRequest, DeleteRoleResponse]) error
 	mustEmbedUnimplementedConnectorServer()
 }
 
@@ -363,59 +423,59 @@ func (UnimplementedConnectorServer) Progress(context.Context, *ProgressRequest) 
 func (UnimplementedConnectorServer) Close(context.Context, *Empty) (*Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method Close not implemented")
 }
-func (UnimplementedConnectorServer) Check(context.Context, *Empty) (*Empty, error) {
-	return nil, status.Error(codes.Unimplemented, "method Check not implemented")
+func (UnimplementedConnectorServer) Check(grpc.BidiStreamingServer[Empty, Empty]) error {
+	return status.Error(codes.Unimplemented, "method Check not implemented")
 }
-func (UnimplementedConnectorServer) Find(context.Context, *FindRequest) (*FindResponse, error) {
-	return nil, status.Error(codes.Unimplemented, "method Find not implemented")
+func (UnimplementedConnectorServer) Find(grpc.BidiStreamingServer[FindRequest, FindResponse]) error {
+	return status.Error(codes.Unimplemented, "method Find not implemented")
 }
-func (UnimplementedConnectorServer) Get(context.Context, *AccountRequest) (*Account, error) {
-	return nil, status.Error(codes.Unimplemented, "method Get not implemented")
+func (UnimplementedConnectorServer) Get(grpc.BidiStreamingServer[AccountRequest, Account]) error {
+	return status.Error(codes.Unimplemented, "method Get not implemented")
 }
-func (UnimplementedConnectorServer) Create(context.Context, *CreateRequest) (*Result, error) {
-	return nil, status.Error(codes.Unimplemented, "method Create not implemented")
+func (UnimplementedConnectorServer) Create(grpc.BidiStreamingServer[CreateRequest, Result]) error {
+	return status.Error(codes.Unimplemented, "method Create not implemented")
 }
-func (UnimplementedConnectorServer) Update(context.Context, *UpdateRequest) (*Result, error) {
-	return nil, status.Error(codes.Unimplemented, "method Update not implemented")
+func (UnimplementedConnectorServer) Update(grpc.BidiStreamingServer[UpdateRequest, Result]) error {
+	return status.Error(codes.Unimplemented, "method Update not implemented")
 }
-func (UnimplementedConnectorServer) Disable(context.Context, *AccountRequest) (*Result, error) {
-	return nil, status.Error(codes.Unimplemented, "method Disable not implemented")
+func (UnimplementedConnectorServer) Disable(grpc.BidiStreamingServer[AccountRequest, Result]) error {
+	return status.Error(codes.Unimplemented, "method Disable not implemented")
 }
-func (UnimplementedConnectorServer) Enable(context.Context, *AccountRequest) (*Result, error) {
-	return nil, status.Error(codes.Unimplemented, "method Enable not implemented")
+func (UnimplementedConnectorServer) Enable(grpc.BidiStreamingServer[AccountRequest, Result]) error {
+	return status.Error(codes.Unimplemented, "method Enable not implemented")
 }
-func (UnimplementedConnectorServer) Delete(context.Context, *AccountRequest) (*Result, error) {
-	return nil, status.Error(codes.Unimplemented, "method Delete not implemented")
+func (UnimplementedConnectorServer) Delete(grpc.BidiStreamingServer[AccountRequest, Result]) error {
+	return status.Error(codes.Unimplemented, "method Delete not implemented")
 }
-func (UnimplementedConnectorServer) List(context.Context, *ListRequest) (*ListResponse, error) {
-	return nil, status.Error(codes.Unimplemented, "method List not implemented")
+func (UnimplementedConnectorServer) List(grpc.BidiStreamingServer[ListRequest, ListResponse]) error {
+	return status.Error(codes.Unimplemented, "method List not implemented")
 }
-func (UnimplementedConnectorServer) GrantLicense(context.Context, *LicenseRequest) (*Result, error) {
-	return nil, status.Error(codes.Unimplemented, "method GrantLicense not implemented")
+func (UnimplementedConnectorServer) GrantLicense(grpc.BidiStreamingServer[LicenseRequest, Result]) error {
+	return status.Error(codes.Unimplemented, "method GrantLicense not implemented")
 }
-func (UnimplementedConnectorServer) ReleaseLicense(context.Context, *LicenseRequest) (*Result, error) {
-	return nil, status.Error(codes.Unimplemented, "method ReleaseLicense not implemented")
+func (UnimplementedConnectorServer) ReleaseLicense(grpc.BidiStreamingServer[LicenseRequest, Result]) error {
+	return status.Error(codes.Unimplemented, "method ReleaseLicense not implemented")
 }
-func (UnimplementedConnectorServer) SetPassword(context.Context, *PasswordRequest) (*Result, error) {
-	return nil, status.Error(codes.Unimplemented, "method SetPassword not implemented")
+func (UnimplementedConnectorServer) SetPassword(grpc.BidiStreamingServer[PasswordRequest, Result]) error {
+	return status.Error(codes.Unimplemented, "method SetPassword not implemented")
 }
-func (UnimplementedConnectorServer) Roles(context.Context, *RolesRequest) (*RolesResponse, error) {
-	return nil, status.Error(codes.Unimplemented, "method Roles not implemented")
+func (UnimplementedConnectorServer) Roles(grpc.BidiStreamingServer[RolesRequest, RolesResponse]) error {
+	return status.Error(codes.Unimplemented, "method Roles not implemented")
 }
-func (UnimplementedConnectorServer) AssignRole(context.Context, *MembershipRequest) (*Result, error) {
-	return nil, status.Error(codes.Unimplemented, "method AssignRole not implemented")
+func (UnimplementedConnectorServer) AssignRole(grpc.BidiStreamingServer[MembershipRequest, Result]) error {
+	return status.Error(codes.Unimplemented, "method AssignRole not implemented")
 }
-func (UnimplementedConnectorServer) RemoveRole(context.Context, *MembershipRequest) (*Result, error) {
-	return nil, status.Error(codes.Unimplemented, "method RemoveRole not implemented")
+func (UnimplementedConnectorServer) RemoveRole(grpc.BidiStreamingServer[MembershipRequest, Result]) error {
+	return status.Error(codes.Unimplemented, "method RemoveRole not implemented")
 }
-func (UnimplementedConnectorServer) CreateRole(context.Context, *CreateRoleRequest) (*Role, error) {
-	return nil, status.Error(codes.Unimplemented, "method CreateRole not implemented")
+func (UnimplementedConnectorServer) CreateRole(grpc.BidiStreamingServer[CreateRoleRequest, Role]) error {
+	return status.Error(codes.Unimplemented, "method CreateRole not implemented")
 }
-func (UnimplementedConnectorServer) RenameRole(context.Context, *RoleRequest) (*Empty, error) {
-	return nil, status.Error(codes.Unimplemented, "method RenameRole not implemented")
+func (UnimplementedConnectorServer) RenameRole(grpc.BidiStreamingServer[RoleRequest, Empty]) error {
+	return status.Error(codes.Unimplemented, "method RenameRole not implemented")
 }
-func (UnimplementedConnectorServer) DeleteRole(context.Context, *RoleRequest) (*DeleteRoleResponse, error) {
-	return nil, status.Error(codes.Unimplemented, "method DeleteRole not implemented")
+func (UnimplementedConnectorServer) DeleteRole(grpc.BidiStreamingServer[RoleRequest, DeleteRoleResponse]) error {
+	return status.Error(codes.Unimplemented, "method DeleteRole not implemented")
 }
 func (UnimplementedConnectorServer) mustEmbedUnimplementedConnectorServer() {}
 func (UnimplementedConnectorServer) testEmbeddedByValue()                   {}
@@ -510,329 +570,131 @@ func _Connector_Close_Handler(srv interface{}, ctx context.Context, dec func(int
 	return interceptor(ctx, in, info, handler)
 }
 
-func _Connector_Check_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(Empty)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).Check(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_Check_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).Check(ctx, req.(*Empty))
-	}
-	return interceptor(ctx, in, info, handler)
+func _Connector_Check_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).Check(&grpc.GenericServerStream[Empty, Empty]{ServerStream: stream})
 }
 
-func _Connector_Find_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(FindRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).Find(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_Find_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).Find(ctx, req.(*FindRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_CheckServer = grpc.BidiStreamingServer[Empty, Empty]
+
+func _Connector_Find_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).Find(&grpc.GenericServerStream[FindRequest, FindResponse]{ServerStream: stream})
 }
 
-func _Connector_Get_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(AccountRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).Get(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_Get_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).Get(ctx, req.(*AccountRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_FindServer = grpc.BidiStreamingServer[FindRequest, FindResponse]
+
+func _Connector_Get_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).Get(&grpc.GenericServerStream[AccountRequest, Account]{ServerStream: stream})
 }
 
-func _Connector_Create_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(CreateRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).Create(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_Create_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).Create(ctx, req.(*CreateRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_GetServer = grpc.BidiStreamingServer[AccountRequest, Account]
+
+func _Connector_Create_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).Create(&grpc.GenericServerStream[CreateRequest, Result]{ServerStream: stream})
 }
 
-func _Connector_Update_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(UpdateRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).Update(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_Update_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).Update(ctx, req.(*UpdateRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_CreateServer = grpc.BidiStreamingServer[CreateRequest, Result]
+
+func _Connector_Update_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).Update(&grpc.GenericServerStream[UpdateRequest, Result]{ServerStream: stream})
 }
 
-func _Connector_Disable_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(AccountRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).Disable(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_Disable_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).Disable(ctx, req.(*AccountRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_UpdateServer = grpc.BidiStreamingServer[UpdateRequest, Result]
+
+func _Connector_Disable_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).Disable(&grpc.GenericServerStream[AccountRequest, Result]{ServerStream: stream})
 }
 
-func _Connector_Enable_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(AccountRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).Enable(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_Enable_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).Enable(ctx, req.(*AccountRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_DisableServer = grpc.BidiStreamingServer[AccountRequest, Result]
+
+func _Connector_Enable_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).Enable(&grpc.GenericServerStream[AccountRequest, Result]{ServerStream: stream})
 }
 
-func _Connector_Delete_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(AccountRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).Delete(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_Delete_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).Delete(ctx, req.(*AccountRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_EnableServer = grpc.BidiStreamingServer[AccountRequest, Result]
+
+func _Connector_Delete_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).Delete(&grpc.GenericServerStream[AccountRequest, Result]{ServerStream: stream})
 }
 
-func _Connector_List_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(ListRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).List(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_List_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).List(ctx, req.(*ListRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_DeleteServer = grpc.BidiStreamingServer[AccountRequest, Result]
+
+func _Connector_List_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).List(&grpc.GenericServerStream[ListRequest, ListResponse]{ServerStream: stream})
 }
 
-func _Connector_GrantLicense_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(LicenseRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).GrantLicense(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_GrantLicense_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).GrantLicense(ctx, req.(*LicenseRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_ListServer = grpc.BidiStreamingServer[ListRequest, ListResponse]
+
+func _Connector_GrantLicense_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).GrantLicense(&grpc.GenericServerStream[LicenseRequest, Result]{ServerStream: stream})
 }
 
-func _Connector_ReleaseLicense_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(LicenseRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).ReleaseLicense(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_ReleaseLicense_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).ReleaseLicense(ctx, req.(*LicenseRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_GrantLicenseServer = grpc.BidiStreamingServer[LicenseRequest, Result]
+
+func _Connector_ReleaseLicense_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).ReleaseLicense(&grpc.GenericServerStream[LicenseRequest, Result]{ServerStream: stream})
 }
 
-func _Connector_SetPassword_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(PasswordRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).SetPassword(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_SetPassword_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).SetPassword(ctx, req.(*PasswordRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_ReleaseLicenseServer = grpc.BidiStreamingServer[LicenseRequest, Result]
+
+func _Connector_SetPassword_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).SetPassword(&grpc.GenericServerStream[PasswordRequest, Result]{ServerStream: stream})
 }
 
-func _Connector_Roles_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(RolesRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).Roles(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_Roles_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).Roles(ctx, req.(*RolesRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_SetPasswordServer = grpc.BidiStreamingServer[PasswordRequest, Result]
+
+func _Connector_Roles_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).Roles(&grpc.GenericServerStream[RolesRequest, RolesResponse]{ServerStream: stream})
 }
 
-func _Connector_AssignRole_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(MembershipRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).AssignRole(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_AssignRole_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).AssignRole(ctx, req.(*MembershipRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_RolesServer = grpc.BidiStreamingServer[RolesRequest, RolesResponse]
+
+func _Connector_AssignRole_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).AssignRole(&grpc.GenericServerStream[MembershipRequest, Result]{ServerStream: stream})
 }
 
-func _Connector_RemoveRole_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(MembershipRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).RemoveRole(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_RemoveRole_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).RemoveRole(ctx, req.(*MembershipRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_AssignRoleServer = grpc.BidiStreamingServer[MembershipRequest, Result]
+
+func _Connector_RemoveRole_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).RemoveRole(&grpc.GenericServerStream[MembershipRequest, Result]{ServerStream: stream})
 }
 
-func _Connector_CreateRole_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(CreateRoleRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).CreateRole(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_CreateRole_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).CreateRole(ctx, req.(*CreateRoleRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_RemoveRoleServer = grpc.BidiStreamingServer[MembershipRequest, Result]
+
+func _Connector_CreateRole_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).CreateRole(&grpc.GenericServerStream[CreateRoleRequest, Role]{ServerStream: stream})
 }
 
-func _Connector_RenameRole_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(RoleRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).RenameRole(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_RenameRole_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).RenameRole(ctx, req.(*RoleRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_CreateRoleServer = grpc.BidiStreamingServer[CreateRoleRequest, Role]
+
+func _Connector_RenameRole_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).RenameRole(&grpc.GenericServerStream[RoleRequest, Empty]{ServerStream: stream})
 }
 
-func _Connector_DeleteRole_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
-	in := new(RoleRequest)
-	if err := dec(in); err != nil {
-		return nil, err
-	}
-	if interceptor == nil {
-		return srv.(ConnectorServer).DeleteRole(ctx, in)
-	}
-	info := &grpc.UnaryServerInfo{
-		Server:     srv,
-		FullMethod: Connector_DeleteRole_FullMethodName,
-	}
-	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(ConnectorServer).DeleteRole(ctx, req.(*RoleRequest))
-	}
-	return interceptor(ctx, in, info, handler)
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_RenameRoleServer = grpc.BidiStreamingServer[RoleRequest, Empty]
+
+func _Connector_DeleteRole_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).DeleteRole(&grpc.GenericServerStream[RoleRequest, DeleteRoleResponse]{ServerStream: stream})
 }
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_DeleteRoleServer = grpc.BidiStreamingServer[RoleRequest, DeleteRoleResponse]
 
 // Connector_ServiceDesc is the grpc.ServiceDesc for Connector service.
 // It's only intended for direct use with grpc.RegisterService,
@@ -857,79 +719,116 @@ var Connector_ServiceDesc = grpc.ServiceDesc{
 			MethodName: "Close",
 			Handler:    _Connector_Close_Handler,
 		},
+	},
+	Streams: []grpc.StreamDesc{
 		{
-			MethodName: "Check",
-			Handler:    _Connector_Check_Handler,
+			StreamName:    "Check",
+			Handler:       _Connector_Check_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "Find",
-			Handler:    _Connector_Find_Handler,
+			StreamName:    "Find",
+			Handler:       _Connector_Find_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "Get",
-			Handler:    _Connector_Get_Handler,
+			StreamName:    "Get",
+			Handler:       _Connector_Get_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "Create",
-			Handler:    _Connector_Create_Handler,
+			StreamName:    "Create",
+			Handler:       _Connector_Create_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "Update",
-			Handler:    _Connector_Update_Handler,
+			StreamName:    "Update",
+			Handler:       _Connector_Update_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "Disable",
-			Handler:    _Connector_Disable_Handler,
+			StreamName:    "Disable",
+			Handler:       _Connector_Disable_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "Enable",
-			Handler:    _Connector_Enable_Handler,
+			StreamName:    "Enable",
+			Handler:       _Connector_Enable_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "Delete",
-			Handler:    _Connector_Delete_Handler,
+			StreamName:    "Delete",
+			Handler:       _Connector_Delete_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "List",
-			Handler:    _Connector_List_Handler,
+			StreamName:    "List",
+			Handler:       _Connector_List_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "GrantLicense",
-			Handler:    _Connector_GrantLicense_Handler,
+			StreamName:    "GrantLicense",
+			Handler:       _Connector_GrantLicense_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "ReleaseLicense",
-			Handler:    _Connector_ReleaseLicense_Handler,
+			StreamName:    "ReleaseLicense",
+			Handler:       _Connector_ReleaseLicense_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "SetPassword",
-			Handler:    _Connector_SetPassword_Handler,
+			StreamName:    "SetPassword",
+			Handler:       _Connector_SetPassword_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "Roles",
-			Handler:    _Connector_Roles_Handler,
+			StreamName:    "Roles",
+			Handler:       _Connector_Roles_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "AssignRole",
-			Handler:    _Connector_AssignRole_Handler,
+			StreamName:    "AssignRole",
+			Handler:       _Connector_AssignRole_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "RemoveRole",
-			Handler:    _Connector_RemoveRole_Handler,
+			StreamName:    "RemoveRole",
+			Handler:       _Connector_RemoveRole_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "CreateRole",
-			Handler:    _Connector_CreateRole_Handler,
+			StreamName:    "CreateRole",
+			Handler:       _Connector_CreateRole_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "RenameRole",
-			Handler:    _Connector_RenameRole_Handler,
+			StreamName:    "RenameRole",
+			Handler:       _Connector_RenameRole_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 		{
-			MethodName: "DeleteRole",
-			Handler:    _Connector_DeleteRole_Handler,
+			StreamName:    "DeleteRole",
+			Handler:       _Connector_DeleteRole_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
 		},
 	},
-	Streams:  []grpc.StreamDesc{},
 	Metadata: "scimbridge/connector/v1/connector.proto",
 }

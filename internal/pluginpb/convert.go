@@ -22,6 +22,12 @@ var (
 	valueType    = reflect.TypeFor[json.Marshaler]()
 )
 
+// Message is the pointer to a generated struct.
+type Message[T any] interface {
+	*T
+	proto.Message
+}
+
 // Encode fills message from the struct that mirrors it. Text that is not valid
 // UTF-8, which protobuf refuses, gets replacement characters.
 func Encode[T any](from T, message proto.Message) error {
@@ -52,7 +58,7 @@ func encodeStruct(from reflect.Value, message protoreflect.Message) error {
 }
 
 func encodeField(from reflect.Value, message protoreflect.Message, field protoreflect.FieldDescriptor) error {
-	if field.IsMap() {
+	if from.Kind() == reflect.Map {
 		return encodeValues(from, valuesIn(message, field))
 	}
 	into := message.NewField(field)
@@ -120,7 +126,7 @@ func decodeStruct(message protoreflect.Message, into reflect.Value) error {
 }
 
 func decodeField(message protoreflect.Message, field protoreflect.FieldDescriptor, into reflect.Value) (err error) {
-	if field.IsMap() {
+	if into.Kind() == reflect.Map {
 		return decodeValues(*valuesIn(message, field), into)
 	}
 	switch from := message.Get(field); {

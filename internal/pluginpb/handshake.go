@@ -15,7 +15,7 @@ const (
 	Version = 1
 	// MaxMessage is the size of the largest request or reply, in bytes.
 	MaxMessage = 64 << 20
-	// CallKey is the metadata that names a call for Progress.
+	// CallKey is the metadata that names a stream of calls for Progress.
 	CallKey = "scimbridge-call"
 )
 

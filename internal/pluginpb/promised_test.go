@@ -25,11 +25,9 @@ func facts() []string {
 	for _, service := range all(file.Services()) {
 		lines = append(lines, fmt.Sprint("service ", service.FullName()))
 		for _, m := range all(service.Methods()) {
-			line := fmt.Sprintf("rpc %s.%s(%s) %s", service.Name(), m.Name(), m.Input().Name(), m.Output().Name())
-			if m.IsStreamingClient() || m.IsStreamingServer() {
-				line += " streaming"
-			}
-			lines = append(lines, line)
+			many := map[bool]string{true: "..."}
+			lines = append(lines, fmt.Sprintf("rpc %s.%s(%s%s) %s%s", service.Name(), m.Name(),
+				many[m.IsStreamingClient()], m.Input().Name(), many[m.IsStreamingServer()], m.Output().Name()))
 		}
 	}
 	for _, enum := range all(file.Enums()) {
@@ -106,7 +104,7 @@ func TestTheGeneratedCodeIsUpToDate(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	spelling := strings.NewReplacer("map<", "map ", ",", "", ">", "", "google.protobuf.", "", ";", "", "returns (", "")
+	spelling := strings.NewReplacer("map<", "map ", ",", "", ">", "", "google.protobuf.", "", ";", "", "returns (", "", "stream ", "...")
 	var written []string
 	var within string
 	for line := range strings.Lines(string(source)) {

@@ -1,6 +1,7 @@
 package pluginpb
 
 import (
+	"cmp"
 	"encoding/json"
 	"reflect"
 	"strings"
@@ -8,43 +9,49 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 )
 
-// Every map of the protocol holds values as JSON, by name. Maps are most of a
-// call, so they go around protobuf's reflection, which allocates for each entry.
+// Every Go map holds values, and travels as a list of NamedValue. Those are most
+// of a call, so they go around protobuf's reflection, which allocates for each.
 
 // valuesIn returns the generated struct's field for a map.
-func valuesIn(message protoreflect.Message, field protoreflect.FieldDescriptor) *map[string]string {
+func valuesIn(message protoreflect.Message, field protoreflect.FieldDescriptor) *[]*NamedValue {
 	name := field.JSONName()
 	generated := reflect.ValueOf(message.Interface()).Elem().FieldByName(strings.ToUpper(name[:1]) + name[1:])
-	return generated.Addr().Interface().(*map[string]string)
+	return generated.Addr().Interface().(*[]*NamedValue)
 }
 
-func encodeValues(from reflect.Value, into *map[string]string) error {
-	*into = make(map[string]string, from.Len())
+func encodeValues(from reflect.Value, into *[]*NamedValue) error {
+	entries := make([]NamedValue, from.Len())
+	*into = make([]*NamedValue, 0, len(entries))
 	name, value := reflect.New(from.Type().Key()).Elem(), reflect.New(from.Type().Elem())
 	marshaler := value.Interface().(json.Marshaler)
-	for entry := from.MapRange(); entry.Next(); {
-		name.SetIterKey(entry)
-		value.Elem().SetIterValue(entry)
+	for each := from.MapRange(); each.Next(); {
+		name.SetIterKey(each)
+		value.Elem().SetIterValue(each)
+		entry := &entries[len(*into)]
+		entry.Name, *into = strings.ToValidUTF8(name.String(), "\uFFFD"), append(*into, entry)
+		if value.Elem().IsZero() {
+			continue
+		}
 		text, err := marshaler.MarshalJSON()
 		if err != nil {
 			return err
 		}
-		(*into)[strings.ToValidUTF8(name.String(), "\uFFFD")] = strings.ToValidUTF8(string(text), "\uFFFD")
+		entry.Value = strings.ToValidUTF8(string(text), "\uFFFD")
 	}
 	return nil
 }
 
-func decodeValues(from map[string]string, into reflect.Value) error {
+func decodeValues(from []*NamedValue, into reflect.Value) error {
 	into.Set(reflect.MakeMapWithSize(into.Type(), len(from)))
 	name, value := reflect.New(into.Type().Key()).Elem(), reflect.New(into.Type().Elem())
 	unmarshaler := value.Interface().(json.Unmarshaler)
 	var data []byte
-	for key, text := range from {
-		data = append(data[:0], text...)
+	for _, entry := range from {
+		data = append(data[:0], cmp.Or(entry.GetValue(), "null")...)
 		if err := unmarshaler.UnmarshalJSON(data); err != nil {
 			return err
 		}
-		name.SetString(key)
+		name.SetString(entry.GetName())
 		into.SetMapIndex(name, value.Elem())
 	}
 	return nil
