@@ -216,4 +216,6 @@ func (m member) die(t testing.TB, witness member) {
 	eventually(t, m.id+" is dead", func() bool {
 		return !slices.ContainsFunc(witness.beat(t, forever).Nodes, func(n queue.Node) bool { return n.ID == m.id })
 	})
+	// The node may have died in the middle of that beat, which then did not act on it.
+	witness.beat(t, forever)
 }
