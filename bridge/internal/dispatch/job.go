@@ -121,10 +121,9 @@ func (t *Target) load(ctx context.Context, subject queue.Subject) (work, error) 
 	return t.loadUser(ctx, subject.ID)
 }
 
-// deliver is one job. If the store fails the task stays as it was. It calls
-// closing if all that is left is to record a user's last routine step.
-func (t *Target) deliver(ctx context.Context, task queue.Task, closing func()) {
-	err := t.runJob(ctx, task, closing)
+// deliver is one job. If the store fails the task stays as it was.
+func (t *Target) deliver(ctx context.Context, task queue.Task, slot *slot) {
+	err := t.runJob(ctx, task, slot)
 	if err == nil || ctx.Err() != nil {
 		return
 	}
@@ -137,7 +136,7 @@ func (t *Target) deliver(ctx context.Context, task queue.Task, closing func()) {
 	sleep(ctx, storePause)
 }
 
-func (t *Target) runJob(ctx context.Context, task queue.Task, closing func()) error {
+func (t *Target) runJob(ctx context.Context, task queue.Task, slot *slot) error {
 	unlock, err := t.subjects.lock(ctx, task.Subject)
 	if err != nil {
 		return err
@@ -146,6 +145,10 @@ func (t *Target) runJob(ctx context.Context, task queue.Task, closing func()) er
 	subject, err := t.load(ctx, task.Subject)
 	if err != nil {
 		return err
+	}
+	user, isUser := subject.(*userWork)
+	if isUser && slot.ahead {
+		user.ahead = slot
 	}
 
 	j := job{Target: t, task: task, subject: subject}
@@ -163,10 +166,14 @@ func (t *Target) runJob(ctx context.Context, task queue.Task, closing func()) er
 			j.task.Since = time.Now()
 		}
 		j.task.Since = cmp.Or(before.released, j.task.Since)
-		j.take(ctx, step)
+		// A revocation does not queue for a slot, but moves to its own lane.
+		if slot.held() || (!step.revocation && slot.take()) {
+			j.take(ctx, step)
+		}
 	}
-	if j.settle(); j.wrote && j.task.Lane == "" && task.Lane == queue.Routine && !task.Subject.IsGroup {
-		closing()
+	if j.settle(); j.wrote && j.task.Lane == "" && task.Lane == queue.Routine && isUser {
+		// The next job's calls need not wait for the disk.
+		slot.leave()
 	}
 	return errors.Join(j.storeErr, subject.finish(ctx, queue.Changes{Settled: []queue.Task{j.task}, Events: j.events}))
 }

@@ -26,30 +26,15 @@ var (
 // loop is the goroutine that sorts marks and starts jobs.
 type loop struct {
 	*Target
-	// busy holds the subjects whose job has started and has not been collected.
-	// Only the loop touches it, so it cannot change between a read of the store
-	// and what the loop does about that.
-	busy map[queue.Subject]bool
-	// closing holds those of them that have only their last commit left. They
-	// take no slot, so the next job's calls do not wait for the disk.
-	closing map[queue.Subject]bool
+	slots
 	reports chan report
 	crew    crew
 	// wake is when to look again without being told, or zero.
 	wake time.Time
 }
 
-// report says that a job is closing, or has ended.
-type report struct {
-	subject queue.Subject
-	ended   bool
-}
-
 func newLoop(t *Target) *loop {
-	return &loop{
-		Target: t, busy: map[queue.Subject]bool{}, closing: map[queue.Subject]bool{},
-		reports: make(chan report, 4*t.concurrency), crew: make(crew),
-	}
+	return &loop{Target: t, slots: newSlots(), reports: make(chan report, 2*(t.concurrency+mostAway)), crew: make(crew)}
 }
 
 // run returns when ctx ends. Jobs run under calls, which ends later.
@@ -60,6 +45,7 @@ func (l *loop) run(ctx, calls context.Context) {
 		unsorted, err := l.turn(ctx, calls)
 		if err != nil && ctx.Err() == nil {
 			l.log.Error().Err(err).Msg("the store failed; trying again")
+			l.turnBack(true)
 			sleep(ctx, storePause)
 		} else if !unsorted {
 			l.wait(ctx)
@@ -75,10 +61,14 @@ func (l *loop) turn(ctx, calls context.Context) (unsorted bool, err error) {
 	if unsorted, err = l.sort(ctx); err != nil {
 		return false, err
 	}
-	if err := l.liftBrake(ctx); err != nil || l.standsStill() {
+	if err := l.liftBrake(ctx); err != nil {
 		return unsorted, err
 	}
-	return unsorted, l.launch(ctx, calls, unsorted)
+	state, still := l.health.condition(), l.standsStill()
+	if l.wakeAt(l.turnBack(still || !l.flowing(state))); still {
+		return unsorted, nil
+	}
+	return unsorted, l.launch(ctx, calls, unsorted, state)
 }
 
 func (l *loop) wait(ctx context.Context) {
@@ -110,18 +100,9 @@ func (l *loop) collect() {
 	}
 }
 
-func (l *loop) note(r report) {
-	if l.closing[r.subject] = true; r.ended {
-		delete(l.busy, r.subject)
-		delete(l.closing, r.subject)
-	}
-}
-
-// calling counts the jobs that may still call the app.
-func (l *loop) calling() int { return len(l.busy) - len(l.closing) }
-
 func (l *loop) drain() {
 	for len(l.busy) > 0 {
+		l.turnBack(true)
 		l.note(<-l.reports)
 	}
 }
@@ -139,13 +120,11 @@ func (l *loop) spawn(subject queue.Subject, work func()) {
 }
 
 func (l *loop) spawnJob(calls context.Context, task queue.Task) {
-	l.spawn(task.Subject, func() {
-		l.deliver(calls, task, func() { l.reports <- report{subject: task.Subject} })
-	})
+	s := &slot{subject: task.Subject, reports: l.reports, taken: time.Now()}
+	l.spawn(task.Subject, func() { l.deliver(calls, task, s) })
 }
 
-func (l *loop) launch(ctx, calls context.Context, unsorted bool) error {
-	state := l.health.condition()
+func (l *loop) launch(ctx, calls context.Context, unsorted bool, state condition) error {
 	if state.pausedUntil.After(time.Now()) {
 		l.wakeAt(state.pausedUntil)
 		return nil
@@ -166,7 +145,7 @@ func (l *loop) launch(ctx, calls context.Context, unsorted bool) error {
 
 	urgent := false
 	for _, lane := range []queue.Lane{queue.Revoke, queue.Overdue} {
-		tasks, err := l.due(ctx, lane, state)
+		tasks, err := l.due(ctx, lane, l.concurrency+lookAhead, state)
 		if err != nil {
 			return err
 		}
@@ -178,39 +157,53 @@ func (l *loop) launch(ctx, calls context.Context, unsorted bool) error {
 			}
 		}
 	}
-	if unsorted || urgent || l.calling() >= slots {
+	if unsorted || urgent {
 		return nil
 	}
+	l.admit(slots)
 	return l.launchRoutine(ctx, calls, slots, state)
 }
 
 func (l *loop) launchRoutine(ctx, calls context.Context, slots int, state condition) error {
-	censusDue, next := l.pools.censusDue()
-	if l.wakeAt(next); censusDue {
-		l.spawn(censusChore, func() { l.pools.census(calls) })
-	}
-	if l.busy[censusChore] {
+	room := l.roomAhead(state)
+	if room == 0 && (l.calling() >= slots || l.inLine() > 0) {
 		return nil
 	}
-	tasks, err := l.due(ctx, queue.Routine, state)
+	censusDue, next := l.pools.censusDue()
+	if l.wakeAt(next); censusDue && l.calling() < slots {
+		l.spawn(censusChore, func() { l.pools.census(calls) })
+	}
+	if censusDue || l.busy[censusChore] {
+		return nil
+	}
+	// In this lane, no task that is due stands behind one that is not.
+	tasks, err := l.due(ctx, queue.Routine, slots+1+room, state)
+	if len(tasks) == 0 {
+		clear(l.turnedBack)
+	}
 	for _, task := range tasks {
-		if l.calling() >= slots || l.pools.scarce(len(l.busy)) {
-			break
+		switch {
+		case l.busy[task.Subject]:
+		case l.pools.scarce(len(l.busy)):
+			return err
+		case room > 0 && len(tasks) > slots+shortBacklog && !task.Subject.IsGroup && !l.turnedBack[task.Subject]:
+			room--
+			l.spawnAhead(calls, task)
+		case l.calling() >= slots || l.inLine() > 0:
+			return err
+		default:
+			delete(l.turnedBack, task.Subject)
+			l.spawnJob(calls, task)
 		}
-		l.spawnJob(calls, task)
 	}
 	return err
 }
 
 // due returns the tasks at the head of a lane whose time has come, running
-// ones too, and sets the alarm for the next.
-func (l *loop) due(ctx context.Context, lane queue.Lane, state condition) ([]queue.Task, error) {
-	limit := len(l.closing) + l.concurrency + lookAhead
-	if lane == queue.Routine {
-		// There, no task that is due stands behind one that is not.
-		limit = len(l.closing) + l.concurrency + 1
-	}
-	tasks, err := l.store.Tasks(ctx, l.name, lane, 0, limit)
+// ones too, and sets the alarm for the next. Jobs without a slot do not count
+// towards the limit.
+func (l *loop) due(ctx context.Context, lane queue.Lane, limit int, state condition) ([]queue.Task, error) {
+	tasks, err := l.store.Tasks(ctx, l.name, lane, 0, len(l.away)+limit)
 	now, due := time.Now(), tasks[:0]
 	for _, task := range tasks {
 		// A revocation that an outage held up does not sit out its backoff.

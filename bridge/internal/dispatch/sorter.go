@@ -43,9 +43,9 @@ func (l *loop) sortMark(ctx context.Context, mark queue.Mark, changes *queue.Cha
 	}
 	outlook := work.outlook()
 	lane := laneFor(outlook, nil)
-	if lane == "" && l.busy[mark.Subject] {
+	if l.busy[mark.Subject] {
 		// The running job may be about to apply what this change has undone.
-		lane = queue.Routine
+		lane, l.outdated[mark.Subject] = cmp.Or(lane, queue.Routine), true
 	}
 
 	task, err := l.store.Task(ctx, l.name, mark.Subject)

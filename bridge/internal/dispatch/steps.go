@@ -157,12 +157,20 @@ func (w *userWork) accountRequest() plugins.AccountRequest {
 // call records the link as it stands, makes the write, and keeps what the
 // connector says about the account.
 func (w *userWork) call(ctx context.Context, write func() (plugins.Result, error)) (plugins.Result, error) {
-	if err := w.intend(ctx); err != nil {
+	intend, lends := w.intend, w.lendsSlot
+	if w.lendsSlot = false; lends {
+		intend = w.intendAhead
+	}
+	if err := intend(ctx); err != nil {
 		return plugins.Result{}, err
 	}
+	began := time.Now()
 	result, err := write()
-	if err != nil {
+	if w.quick.Store(time.Since(began) < quickCall); err != nil {
 		return result, err
+	}
+	if lends {
+		w.ahead.leave()
 	}
 	ref := &w.link.Ref
 	// An id that the app has just given to this account is no other user's any more.

@@ -1,14 +1,14 @@
 // Package dispatch keeps one target in step with its source.
 //
-// A target has one loop and up to `concurrency` jobs that may call the app. The
-// loop sorts marks into lanes and starts jobs, revocations first. A job reads
+// A target has one loop, and `concurrency` slots for jobs that may call the app.
+// The loop sorts marks into lanes and starts jobs, revocations first. A job reads
 // its subject as it is now, takes one step, and commits the outcome together
 // with what is left of the task. These hold throughout:
 //
 //   - No subject has two jobs at once, and one that changes during its job goes
 //     round again.
-//   - No routine job starts while a mark is unsorted or a fresh revocation is
-//     unsent, so only the jobs already running can overtake a revocation.
+//   - No routine job gets a slot while a mark is unsorted or a fresh revocation
+//     is unsent, so only the jobs that hold one can overtake a revocation.
 //   - Every write to the app is recorded as unconfirmed before it is sent.
 package dispatch
 
@@ -132,6 +132,9 @@ type Target struct {
 	survey   survey
 	pace     pace
 	inFlight inFlight
+	shared   sharedCommits
+	// quick is set if the last write for a user took less than quickCall.
+	quick atomic.Bool
 	// doubted wakes the rechecks.
 	doubted chan struct{}
 	// subjects keeps a job and an admin from changing one link at once. names

@@ -24,6 +24,10 @@ type userWork struct {
 	// task is set once a step is taken, and stepped until the next outlook.
 	task    queue.Task
 	stepped bool
+	// ahead is the slot of a job that runs ahead, or nil. lendsSlot is set until
+	// the write that the slot is given up around.
+	ahead     *slot
+	lendsSlot bool
 	// password is the sealed one that waits, if any.
 	password []byte
 
@@ -120,7 +124,11 @@ func (w *userWork) take(ctx context.Context, task queue.Task, key string) (wrote
 	if needsSeat && !w.pools.counted(pool, task.Since) {
 		return false, errYield
 	}
-	if wrote, err = w.apply(ctx, step); needsSeat {
+	apply := w.apply
+	if w.ahead != nil {
+		apply = w.applyAhead
+	}
+	if wrote, err = apply(ctx, step); needsSeat {
 		err = w.afterSeat(pool, err)
 	}
 	return wrote, err
@@ -188,7 +196,11 @@ func (w *userWork) save(ctx context.Context, changes queue.Changes) error {
 	changes.PasswordsUsed = w.used
 	changes.Events = append(w.events, changes.Events...)
 	changes.Mark = append(changes.Mark, w.marks...)
-	if err := w.commit(ctx, changes); err != nil {
+	commit := w.commit
+	if w.ahead != nil && !w.ahead.held() {
+		commit = w.commitShared
+	}
+	if err := commit(ctx, changes); err != nil {
 		return err
 	}
 	w.pools.observe(w.saved, w.link)

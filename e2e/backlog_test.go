@@ -1,0 +1,150 @@
+package e2e_test
+
+import (
+	"fmt"
+	"net/http"
+	"regexp"
+	"slices"
+	"sync"
+	"testing"
+
+	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
+)
+
+const (
+	backlogConcurrency = 3
+	backlogSize        = 100
+)
+
+// stalledBacklog is a backlog of joiners for an app that was quick, and has stopped answering.
+type stalledBacklog struct {
+	app scimApp
+	b   *bridgetest.Bridge
+	ids map[string]string
+	// queued holds joiners whose create is not under way. If the machine was quick
+	// enough for jobs to run ahead, the first have been searched for already.
+	queued []string
+	// release lets the app go on, after answering the stalled requests with a status unless that is zero.
+	release func(status int)
+}
+
+var joinerName = regexp.MustCompile(`joiner\d+`)
+
+func stallBacklog(t *testing.T) stalledBacklog {
+	app := newSCIMApp(t, simulator.Options{})
+	b := bridgetest.Start(t, app.target("app", fmt.Sprintf("concurrency = %d", backlogConcurrency)))
+	s := stalledBacklog{app: app, b: b, ids: map[string]string{"leaver": b.CreateUser("leaver")}}
+	b.SettleClean("app")
+	b.Run("pause", "app")
+	for i := range backlogSize {
+		name := fmt.Sprintf("joiner%03d", i)
+		s.ids[name], s.queued = b.CreateUser(name), append(s.queued, name)
+	}
+
+	var mu sync.Mutex
+	var once sync.Once
+	searches, creates, stalled, answer := 0, 0, 0, 0
+	released := make(chan struct{})
+	s.release = func(status int) { once.Do(func() { answer = status; app.SetFault(nil); close(released) }) }
+	t.Cleanup(func() { s.release(0) })
+	app.SetFault(func(w http.ResponseWriter, r request, pass func(http.ResponseWriter)) {
+		mu.Lock()
+		stall := stalled > 0 || (isCreate(r) && (searches-creates > 4*backlogConcurrency || creates >= backlogSize*3/4))
+		if isCreate(r) {
+			creates++
+		} else {
+			searches++
+		}
+		if stall || isCreate(r) {
+			s.queued = slices.DeleteFunc(s.queued, func(name string) bool { return name == joinerName.FindString(r.Target+r.Body) })
+		}
+		if stall {
+			stalled++
+		}
+		mu.Unlock()
+		if stall {
+			if <-released; answer != 0 {
+				w.WriteHeader(answer)
+				return
+			}
+		}
+		pass(w)
+	})
+	b.Run("resume", "app")
+	bridgetest.Eventually(t, "every slot is stalled", func() bool {
+		mu.Lock()
+		defer mu.Unlock()
+		return stalled >= backlogConcurrency
+	})
+	t.Logf("stalled after %d searches and %d creates", searches, creates)
+	t.Cleanup(func() {
+		if stalled > backlogConcurrency {
+			t.Errorf("the app had %d calls at once, want at most %d", stalled, backlogConcurrency)
+		}
+	})
+	return s
+}
+
+// wantAccounts expects an active account for everyone but those who are absent, and the others.
+func (s stalledBacklog) wantAccounts(t *testing.T, absent []string, others ...string) {
+	t.Helper()
+	for name := range s.ids {
+		if !slices.Contains(absent, name) {
+			others = append(others, name)
+		}
+	}
+	slices.Sort(others)
+	want(t, "accounts", s.app.states(), others...)
+}
+
+func TestG3AQuickBacklogSendsNothingThatTheIdPHasTakenBack(t *testing.T) {
+	t.Parallel()
+	s := stallBacklog(t)
+	deactivated, deleted, renamed := s.queued[0], s.queued[1], s.queued[2]
+	s.b.Set(s.ids[deactivated], "active", false)
+	s.b.DeleteUser(s.ids[deleted])
+	s.b.Set(s.ids[renamed], "userName", "renamed")
+	s.app.Forget()
+	s.release(0)
+	s.b.SettleClean("app")
+	s.wantAccounts(t, []string{deactivated, deleted, renamed}, "renamed")
+	wantNone(t, "writes but creates", slices.DeleteFunc(s.app.Writes(), isCreate))
+}
+
+func TestG3ARevocationOvertakesAQuickBacklog(t *testing.T) {
+	t.Parallel()
+	s := stallBacklog(t)
+	s.b.Set(s.ids["leaver"], "active", false)
+	s.app.Forget()
+	s.release(0)
+	s.b.SettleClean("app")
+	if ahead := slices.IndexFunc(s.app.Writes(), isDisable); ahead > backlogConcurrency {
+		t.Errorf("%d writes went before the revocation, want at most %d", ahead, backlogConcurrency)
+	}
+	s.wantAccounts(t, []string{"leaver"}, "-leaver")
+}
+
+func TestG2AQuickBacklogSurvivesAKill(t *testing.T) {
+	t.Parallel()
+	s := stallBacklog(t)
+	deleted, renamed := s.queued[0], s.queued[1]
+	s.b.DeleteUser(s.ids[deleted])
+	s.b.Set(s.ids[renamed], "userName", "renamed")
+	s.b.Kill()
+	s.release(http.StatusBadGateway)
+	s.b.Launch()
+	s.b.SettleClean("app")
+	s.wantAccounts(t, []string{deleted, renamed}, "renamed")
+}
+
+// An intent that stayed on record would make the account pass for the bridge's own work.
+func TestG8ACreateThatWasNeverSentClaimsNoAccount(t *testing.T) {
+	t.Parallel()
+	s := stallBacklog(t)
+	namesake := s.queued[0]
+	s.app.AddUser(namesake, simulator.Document{"active": false})
+	s.release(http.StatusTooManyRequests)
+	s.b.SettleFailed("app", "exists and is disabled")
+	s.wantAccounts(t, []string{namesake}, "-"+namesake)
+}
