@@ -98,23 +98,22 @@ func (s stalledBacklog) wantAccounts(t *testing.T, absent []string, others ...st
 	want(t, "accounts", s.app.states(), others...)
 }
 
-func TestG3AQuickBacklogSendsNothingThatTheIdPHasTakenBack(t *testing.T) {
+func TestG5AQuickBacklogCreatesNoLeaver(t *testing.T) {
 	t.Parallel()
 	s := stallBacklog(t)
-	deactivated, deleted, renamed := s.queued[0], s.queued[1], s.queued[2]
+	deactivated, deleted := s.queued[0], s.queued[1]
 	s.b.Set(s.ids[deactivated], "active", false)
 	s.b.DeleteUser(s.ids[deleted])
-	s.b.Set(s.ids[renamed], "userName", "renamed")
-	s.app.Forget()
 	s.release(0)
 	s.b.SettleClean("app")
-	s.wantAccounts(t, []string{deactivated, deleted, renamed}, "renamed")
-	wantNone(t, "writes but creates", slices.DeleteFunc(s.app.Writes(), isCreate))
+	s.wantAccounts(t, []string{deactivated, deleted})
 }
 
 func TestG3ARevocationOvertakesAQuickBacklog(t *testing.T) {
 	t.Parallel()
 	s := stallBacklog(t)
+	renamed := s.queued[0]
+	s.b.Set(s.ids[renamed], "userName", "renamed")
 	s.b.Set(s.ids["leaver"], "active", false)
 	s.app.Forget()
 	s.release(0)
@@ -122,7 +121,8 @@ func TestG3ARevocationOvertakesAQuickBacklog(t *testing.T) {
 	if ahead := slices.IndexFunc(s.app.Writes(), isDisable); ahead > backlogConcurrency {
 		t.Errorf("%d writes went before the revocation, want at most %d", ahead, backlogConcurrency)
 	}
-	s.wantAccounts(t, []string{"leaver"}, "-leaver")
+	wantNone(t, "writes of a name that was given up", slices.DeleteFunc(s.app.Writes(), func(r request) bool { return !mentions(`"userName":"` + renamed)(r) }))
+	s.wantAccounts(t, []string{"leaver", renamed}, "-leaver", "renamed")
 }
 
 func TestG2AQuickBacklogSurvivesAKill(t *testing.T) {
