@@ -214,7 +214,13 @@ func (d *Decision) tidy(idle link.Idle) {
 		_, mapped := d.Attributes[name]
 		return !mapped && d.wish.attributeErrs[name] == nil
 	}
-	prune(d, d.Link.Attributes, unmapped)
+	for name, value := range d.Link.Attributes {
+		if unmapped(name, value) {
+			d.Link.Attributes = maps.Clone(d.Link.Attributes)
+			prune(d, d.Link.Attributes, unmapped)
+			break
+		}
+	}
 	prune(d, d.Link.Sent, unmapped)
 	prune(d, d.Link.Licenses, func(name string, _ link.Grant) bool { return !slices.Contains(d.rules.Licenses, name) })
 	prune(d, d.Link.Waiting, func(pool link.Pool, _ time.Time) bool {

@@ -44,6 +44,7 @@ type Account struct {
 	Ref   plugins.Ref `json:"ref,omitzero"`
 	State State       `json:"state,omitempty"`
 	// Attributes holds the mapped values that the account is known to have.
+	// It is replaced as a whole and never changed, so copies of a link share it.
 	Attributes plugins.Attributes `json:"attributes,omitempty"`
 	// Roles holds, by role id, the memberships that are the bridge's.
 	Roles map[string]Grant `json:"roles,omitempty"`
@@ -131,9 +132,9 @@ const Seats Pool = ""
 // Linked reports whether the user has an account that is believed to exist.
 func (a Account) Linked() bool { return a.State == Active || a.State == Disabled }
 
-// Clone returns a copy whose maps can be changed freely.
+// Clone returns a copy whose maps, but for Attributes, can be changed freely.
 func (a Account) Clone() Account {
-	a.Attributes, a.Sent = maps.Clone(a.Attributes), maps.Clone(a.Sent)
+	a.Sent = maps.Clone(a.Sent)
 	a.Roles, a.Licenses, a.Waiting = maps.Clone(a.Roles), maps.Clone(a.Licenses), maps.Clone(a.Waiting)
 	return a
 }

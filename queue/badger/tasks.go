@@ -29,6 +29,7 @@ func (s *Store) Tasks(ctx context.Context, target string, lane queue.Lane, offse
 		if wanted <= 0 {
 			return nil, nil
 		}
+		tasks = make([]queue.Task, 0, wanted)
 		for entry := range v.laneEntries(o.lane(lane)) {
 			if skip--; skip >= 0 {
 				continue

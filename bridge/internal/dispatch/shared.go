@@ -47,7 +47,8 @@ func (s *sharedCommits) join(changes queue.Changes) (shared *sharedCommit, first
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if shared = s.open[changes.Takeover]; shared == nil {
-		shared, first = &sharedCommit{changes: queue.Changes{Takeover: changes.Takeover}, done: make(chan struct{})}, true
+		shared, first = &sharedCommit{done: make(chan struct{})}, true
+		shared.changes = queue.Changes{Takeover: changes.Takeover, Links: make([]link.Account, 0, burst)}
 		put(&s.open, changes.Takeover, shared)
 	}
 	all := &shared.changes

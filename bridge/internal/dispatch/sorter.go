@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"reflect"
 	"slices"
 	"time"
 
+	"github.com/scimbridge/scimbridge/internal/link"
 	"github.com/scimbridge/scimbridge/queue"
 )
 
@@ -37,12 +39,11 @@ func (l *loop) sort(ctx context.Context) (unsorted bool, err error) {
 }
 
 func (l *loop) sortMark(ctx context.Context, mark queue.Mark, changes *queue.Changes) error {
-	work, err := l.load(ctx, mark.Subject)
+	need, err := l.assess(ctx, mark)
 	if err != nil {
 		return err
 	}
-	outlook := work.outlook()
-	lane := laneFor(outlook, nil)
+	lane := need.lane
 	if l.busy[mark.Subject] {
 		// The running job may be about to apply what this change has undone.
 		lane, l.outdated[mark.Subject] = cmp.Or(lane, queue.Routine), true
@@ -55,7 +56,7 @@ func (l *loop) sortMark(ctx context.Context, mark queue.Mark, changes *queue.Cha
 		return err
 	case lane != "":
 		task.Subject = mark.Subject
-		changes.Tasks = append(changes.Tasks, renewed(task, lane, changeTime(mark, work, lane), outlook.released))
+		changes.Tasks = append(changes.Tasks, renewed(task, lane, need.changed, need.released))
 	case exists:
 		task.Lane = ""
 		changes.Settled = append(changes.Settled, task)
@@ -63,14 +64,45 @@ func (l *loop) sortMark(ctx context.Context, mark queue.Mark, changes *queue.Cha
 	return nil
 }
 
+// need is what a mark comes to. Its lane is empty if there is nothing to do.
+type need struct {
+	lane              queue.Lane
+	changed, released time.Time
+}
+
+func (t *Target) assess(ctx context.Context, mark queue.Mark) (need, error) {
+	if mark.Subject.IsGroup {
+		group, err := t.loadGroup(ctx, mark.Subject.ID)
+		if err != nil {
+			return need{}, err
+		}
+		outlook := group.outlook()
+		return need{laneFor(outlook, nil), mark.Time, outlook.released}, nil
+	}
+	person, saved, err := t.readUser(ctx, mark.Subject.ID)
+	if err != nil {
+		return need{changed: mark.Time}, ignoreNotFound(err)
+	}
+	// Where everyone is in scope, a newcomer is routine work whatever the mapping says.
+	n := need{lane: queue.Routine}
+	if t.rules.Scope != "" || departed(person.User) || !reflect.DeepEqual(saved, link.Account{User: person.ID}) {
+		user, err := t.workOn(ctx, person, saved)
+		if err != nil {
+			return need{}, err
+		}
+		outlook := user.outlook()
+		n.lane, n.released = laneFor(outlook, nil), outlook.released
+	}
+	n.changed = changeTime(mark, person, n.lane)
+	return n, nil
+}
+
 // changeTime is when the work was asked for. A sweep's mark may be older than
 // a change that the sweep is the first to see.
-func changeTime(mark queue.Mark, work work, lane queue.Lane) time.Time {
-	times := []time.Time{mark.Time}
-	if w, isUser := work.(*userWork); isUser && lane == queue.Revoke && departed(w.person.User) {
-		times = append(times, w.person.Modified, w.person.Deleted)
-	} else if isUser {
-		times = append(times, w.person.Created)
+func changeTime(mark queue.Mark, person queue.Person, lane queue.Lane) time.Time {
+	times := []time.Time{mark.Time, person.Created}
+	if lane == queue.Revoke && departed(person.User) {
+		times = []time.Time{mark.Time, person.Modified, person.Deleted}
 	}
 	return slices.MaxFunc(times, time.Time.Compare)
 }

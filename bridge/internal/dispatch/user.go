@@ -41,20 +41,28 @@ type userWork struct {
 }
 
 func (t *Target) loadUser(ctx context.Context, id string) (*userWork, error) {
-	w := &userWork{Target: t}
-	var err error
-	if w.person, err = t.store.Person(ctx, t.source, id); errors.Is(err, queue.ErrNotFound) {
+	person, saved, err := t.readUser(ctx, id)
+	if errors.Is(err, queue.ErrNotFound) {
 		// Knowing nothing about a user is no reason to do anything.
-		w.person.ID = id
-		return w, nil
+		person.ID = id
+		return &userWork{Target: t, person: person}, nil
 	} else if err != nil {
 		return nil, err
 	}
-	if w.saved, err = t.store.Link(ctx, t.name, id); err != nil {
-		return nil, err
+	return t.workOn(ctx, person, saved)
+}
+
+func (t *Target) readUser(ctx context.Context, id string) (person queue.Person, saved link.Account, err error) {
+	if person, err = t.store.Person(ctx, t.source, id); err == nil {
+		saved, err = t.store.Link(ctx, t.name, id)
 	}
+	return person, saved, err
+}
+
+func (t *Target) workOn(ctx context.Context, person queue.Person, saved link.Account) (_ *userWork, err error) {
+	w := &userWork{Target: t, person: person, saved: saved}
 	if t.rules.ForwardPassword {
-		if w.password, err = t.store.Password(ctx, t.name, id); err != nil {
+		if w.password, err = t.store.Password(ctx, t.name, person.ID); err != nil {
 			return nil, err
 		}
 	}
