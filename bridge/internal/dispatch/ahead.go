@@ -23,9 +23,6 @@ const (
 	// and up to burst at once, as each look at the lane has its cost.
 	shortLine = 16
 	burst     = 48
-	// mostAway bounds the jobs without a slot, and so the searches that are
-	// repeated if all are turned back.
-	mostAway = 128
 	// queuePatience bounds how stale a queued job's search gets, and how long
 	// it keeps another from a name that it has locked.
 	queuePatience = 2 * time.Second
@@ -41,6 +38,10 @@ func (t *Target) flowing(state condition) bool {
 	return !state.down() && !state.needCheck && !state.pausedUntil.After(time.Now()) && !t.pools.appFull()
 }
 
+// mostAway bounds the jobs without a slot, and so the searches that are
+// repeated if all are turned back.
+func (t *Target) mostAway() int { return 128 + 4*t.concurrency }
+
 // roomAhead is how many more jobs may run ahead now.
 func (l *loop) roomAhead(state condition) int {
 	// One slot is how an admin asks for one change after the other.
@@ -48,7 +49,7 @@ func (l *loop) roomAhead(state condition) int {
 		!l.flowing(state) || time.Since(l.state().ThrottledUntil) < thriftyFor {
 		return 0
 	}
-	if room := mostAway - len(l.away); room >= shortBacklog {
+	if room := l.mostAway() - len(l.away); room >= shortBacklog {
 		return min(room, burst)
 	}
 	return 0

@@ -34,7 +34,7 @@ type loop struct {
 }
 
 func newLoop(t *Target) *loop {
-	return &loop{Target: t, slots: newSlots(), reports: make(chan report, 2*(t.concurrency+mostAway)), crew: make(crew)}
+	return &loop{Target: t, slots: newSlots(), reports: make(chan report, 2*(t.concurrency+t.mostAway())), crew: make(crew)}
 }
 
 // run returns when ctx ends. Jobs run under calls, which ends later.
