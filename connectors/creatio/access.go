@@ -56,11 +56,7 @@ func (c *connector) Delete(ctx context.Context, req plugins.AccountRequest) (plu
 // deactivate releases licences first, while Creatio still shows them, and goes
 // on whatever comes of that.
 func (c *connector) deactivate(ctx context.Context, user unit) (releaseErr, err error) {
-	patience := releasePatience
-	if deadline, ok := ctx.Deadline(); ok {
-		patience = min(patience, time.Until(deadline)/2)
-	}
-	releasing, cancel := context.WithTimeout(ctx, patience)
+	releasing, cancel := context.WithTimeout(ctx, releasePatience)
 	defer cancel()
 	releaseErr = c.releaseAll(releasing, user)
 	if user.Active {
