@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"regexp"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -147,4 +148,25 @@ func TestG8ACreateThatWasNeverSentClaimsNoAccount(t *testing.T) {
 	s.release(http.StatusTooManyRequests)
 	s.b.SettleFailed("app", "exists and is disabled")
 	s.wantAccounts(t, []string{namesake}, "-"+namesake)
+}
+
+func TestAQuickBacklogGivesTheAppsLastSeatsInOrder(t *testing.T) {
+	t.Parallel()
+	const seats = 30
+	app := newSCIMApp(t, simulator.Options{Vendor: simulator.Celonis, Seats: seats})
+	target := app.target("app", fmt.Sprintf("concurrency = %d", backlogConcurrency))
+	b := bridgetest.Start(t, strings.Replace(target, "settings {", "settings {\n  profile = \"celonis\"", 1))
+	b.Run("pause", "app")
+	var names []string
+	for i := range backlogSize {
+		names = append(names, fmt.Sprintf("joiner%03d@example.com", i))
+		b.CreateUser(names[i], object{"emails": []object{{"value": names[i], "primary": true}}})
+	}
+	b.Run("resume", "app")
+	b.SettleClean("app")
+	// A slow call may be overtaken, as at any concurrency.
+	seated := app.states()
+	if len(seated) != seats || seated[seats-1] > names[seats+seats/2] {
+		t.Errorf("the seats went to %v, want about the first %d", seated, seats)
+	}
 }

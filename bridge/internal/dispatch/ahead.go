@@ -56,8 +56,9 @@ func (l *loop) roomAhead(state condition) int {
 }
 
 func (l *loop) spawnAhead(calls context.Context, task queue.Task) {
-	s := &slot{subject: task.Subject, reports: l.reports, ahead: true}
-	l.away[task.Subject], l.reading[task.Subject] = true, true
+	l.lastPlace++
+	s := &slot{subject: task.Subject, reports: l.reports, place: l.lastPlace}
+	l.away[task.Subject], l.reading[task.Subject] = true, s.place
 	l.spawn(task.Subject, func() { l.deliver(calls, task, s) })
 }
 
@@ -76,7 +77,7 @@ func (w *userWork) applyAhead(ctx context.Context, step mapping.Step) (wrote boo
 // intendAhead is intend without a slot, unless the calls so far were slow.
 func (w *userWork) intendAhead(ctx context.Context) error {
 	if time.Since(w.ahead.taken) < quickCall {
-		w.ahead.leave()
+		w.ahead.lend()
 	}
 	if err := w.save(ctx, queue.Changes{}); err != nil {
 		return stored(err)

@@ -147,7 +147,7 @@ func (t *Target) runJob(ctx context.Context, task queue.Task, slot *slot) error 
 		return err
 	}
 	user, isUser := subject.(*userWork)
-	if isUser && slot.ahead {
+	if isUser && slot.place > 0 {
 		user.ahead = slot
 	}
 

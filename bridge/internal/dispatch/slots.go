@@ -1,6 +1,8 @@
 package dispatch
 
 import (
+	"cmp"
+	"math"
 	"slices"
 	"time"
 
@@ -12,25 +14,32 @@ type report struct {
 	subject queue.Subject
 	// answer asks for a slot, and is told whether the job may go on.
 	answer chan<- bool
-	ended  bool
+	// place is the job's, if it asks for a slot or will be back for one.
+	place int
+	ended bool
 }
 
 // slot is a job's right to call the app. A target has `concurrency` of them.
 type slot struct {
 	subject queue.Subject
 	reports chan<- report
-	// ahead is set if the job began without a slot.
-	ahead bool
+	// place numbers, from 1, the jobs that begin without a slot.
+	place int
 	// taken is zero while the job has no slot.
 	taken time.Time
 }
 
 func (s *slot) held() bool { return !s.taken.IsZero() }
 
-func (s *slot) leave() {
+func (s *slot) leave() { s.giveUp(report{subject: s.subject}) }
+
+// lend is leave for a job that records its write, and keeps its place meanwhile.
+func (s *slot) lend() { s.giveUp(report{subject: s.subject, place: s.place}) }
+
+func (s *slot) giveUp(r report) {
 	if s.held() {
 		s.taken = time.Time{}
-		s.reports <- report{subject: s.subject}
+		s.reports <- r
 	}
 }
 
@@ -38,7 +47,7 @@ func (s *slot) leave() {
 func (s *slot) take() bool {
 	if !s.held() {
 		answer := make(chan bool, 1)
-		if s.reports <- (report{subject: s.subject, answer: answer}); <-answer {
+		if s.reports <- (report{subject: s.subject, answer: answer, place: s.place}); <-answer {
 			s.taken = time.Now()
 		}
 	}
@@ -50,11 +59,14 @@ func (s *slot) take() bool {
 type slots struct {
 	// busy holds the subjects whose job has started and has not been collected.
 	busy map[queue.Subject]bool
-	// Of those, away holds the ones that have no slot, reading the ones that have
-	// yet to ask for their first, and outdated the ones that have changed since they started.
-	away, reading, outdated map[queue.Subject]bool
-	// queued holds those that wait for a slot, in order.
-	queued []ticket
+	// Of those, away holds the ones that have no slot, and outdated the ones that have changed since they started.
+	away, outdated map[queue.Subject]bool
+	// reading holds the places of those that have yet to ask for their first
+	// slot, and recording of those that have lent theirs.
+	reading, recording map[queue.Subject]int
+	// queued holds those that wait for a slot, by place.
+	queued    []ticket
+	lastPlace int
 	// turnedBack holds the subjects whose next job does not run ahead, so that it gets through.
 	turnedBack map[queue.Subject]bool
 }
@@ -62,12 +74,14 @@ type slots struct {
 type ticket struct {
 	report
 	expires time.Time
+	// recorded is set if the job's next call is its write.
+	recorded bool
 }
 
 func newSlots() slots {
 	return slots{
-		busy: map[queue.Subject]bool{}, away: map[queue.Subject]bool{}, reading: map[queue.Subject]bool{},
-		outdated: map[queue.Subject]bool{}, turnedBack: map[queue.Subject]bool{},
+		busy: map[queue.Subject]bool{}, away: map[queue.Subject]bool{}, outdated: map[queue.Subject]bool{},
+		turnedBack: map[queue.Subject]bool{}, reading: map[queue.Subject]int{}, recording: map[queue.Subject]int{},
 	}
 }
 
@@ -78,15 +92,20 @@ func (s *slots) calling() int { return len(s.busy) - len(s.away) }
 func (s *slots) inLine() int { return len(s.queued) + len(s.reading) }
 
 func (s *slots) note(r report) {
+	_, recorded := s.recording[r.subject]
+	delete(s.recording, r.subject)
 	switch delete(s.reading, r.subject); {
 	case r.ended:
 		delete(s.busy, r.subject)
 		delete(s.away, r.subject)
 		delete(s.outdated, r.subject)
 	case r.answer != nil:
-		s.queued = append(s.queued, ticket{r, time.Now().Add(queuePatience)})
+		i, _ := slices.BinarySearchFunc(s.queued, r.place, func(t ticket, place int) int { return cmp.Compare(t.place, place) })
+		s.queued = slices.Insert(s.queued, i, ticket{r, time.Now().Add(queuePatience), recorded})
 	default:
-		s.away[r.subject] = true
+		if s.away[r.subject] = true; r.place > 0 {
+			s.recording[r.subject] = r.place
+		}
 	}
 }
 
@@ -99,20 +118,32 @@ func (s *slots) turnBack(all bool) (next time.Time) {
 		if back {
 			s.turnedBack[t.subject] = true
 			t.answer <- false
+		} else if next.IsZero() || t.expires.Before(next) {
+			next = t.expires
 		}
 		return back
 	})
-	if len(s.queued) == 0 {
-		return time.Time{}
-	}
-	return s.queued[0].expires
+	return next
 }
 
-// admit gives queued jobs the free ones of so many slots.
+// admit gives queued jobs the free ones of so many slots. No recorded write
+// passes a job that waits for the store, as the app gives its last seat to whoever asks first.
 func (s *slots) admit(slots int) {
-	for len(s.queued) > 0 && s.calling() < slots {
-		delete(s.away, s.queued[0].subject)
-		s.queued[0].answer <- true
-		s.queued = s.queued[1:]
+	if s.calling() >= slots {
+		return
 	}
+	awaited := math.MaxInt
+	for _, places := range []map[queue.Subject]int{s.reading, s.recording} {
+		for _, place := range places {
+			awaited = min(awaited, place)
+		}
+	}
+	s.queued = slices.DeleteFunc(s.queued, func(t ticket) bool {
+		admitted := (!t.recorded || t.place < awaited) && s.calling() < slots
+		if admitted {
+			delete(s.away, t.subject)
+			t.answer <- true
+		}
+		return admitted
+	})
 }
