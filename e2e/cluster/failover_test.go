@@ -153,8 +153,29 @@ func TestWhatAFrozenNodeStillSendsIsPutRight(t *testing.T) {
 	takeOver(t, other, "app", frozen)
 	app.await(t, "-returner", "married", "member")
 	other.SettleClean("app")
+	// The target is paused while the other node looks for the stray account.
+	var searching atomic.Bool
+	paused := make(chan struct{})
+	letSearch := sync.OnceFunc(func() { close(paused) })
+	t.Cleanup(letSearch)
+	app.SetFault(func(w http.ResponseWriter, r bridgetest.Request, serve func(http.ResponseWriter)) {
+		if strings.Contains(r.Target, "maiden") {
+			searching.Store(true)
+			<-paused
+		}
+		serve(w)
+	})
 	letArrive()
 	late.Wait()
+	bridgetest.Eventually(t, "the stray account is looked for", searching.Load)
+	other.Run("pause", "app")
+	app.Forget()
+	letSearch()
+	other.Run("status")
+	if writes := app.Writes(); len(writes) > 0 {
+		t.Errorf("the paused target got %+v", writes)
+	}
+	other.Run("resume", "app")
 
 	// The frozen node has said nothing yet, and may never.
 	app.await(t, "-returner", "married", "member")

@@ -70,6 +70,11 @@ func (t *Tenure) watch(acquired time.Time) {
 // Abandoned reports whether calls of the holder before may still be on their way.
 func (t *Tenure) Abandoned() bool { return t.lease.Abandoned() }
 
+// Lasts reports whether the lease is sure not to have expired.
+func (t *Tenure) Lasts() bool {
+	return t.Held.Err() == nil && !time.Now().After(t.member.current().ends())
+}
+
 // Commit is the store's, under the lease. As every call to the app follows a
 // commit, it also fails if the lease may have expired since.
 func (t *Tenure) Commit(ctx context.Context, target string, changes queue.Changes) error {
@@ -86,7 +91,7 @@ func (t *Tenure) write(ctx context.Context, write func(context.Context) error) e
 	if t.Held.Err() == nil {
 		err = write(ctx)
 	}
-	if err == nil && (t.Held.Err() != nil || time.Now().After(t.member.current().ends())) {
+	if err == nil && !t.Lasts() {
 		err = queue.ErrNoLease
 	}
 	// A write that failed may have applied, so what the dispatcher holds in memory is in doubt.

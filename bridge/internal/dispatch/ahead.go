@@ -74,17 +74,25 @@ func (w *userWork) applyAhead(ctx context.Context, step mapping.Step) (wrote boo
 	return wrote, err
 }
 
-// intendAhead is intend without a slot, unless the calls so far were slow.
+// intendAhead is intend without a slot.
 func (w *userWork) intendAhead(ctx context.Context) error {
-	if time.Since(w.ahead.taken) < quickCall {
-		w.ahead.lend()
-	}
+	w.ahead.lend()
 	if err := w.save(ctx, queue.Changes{}); err != nil {
 		return stored(err)
 	}
 	if !w.ahead.take() {
 		return errTurnedBack
 	}
+	// The commit vouched for the lease, but that was before the wait.
+	if lease := w.options.Lease; lease != nil && !lease.Lasts() {
+		return errTurnedBack
+	}
 	w.inFlight.begin(w.saved)
 	return nil
+}
+
+// timeCall notes, for a call that has just ended, whether all of this job's were quick.
+func (w *userWork) timeCall(began time.Time) {
+	w.slow = w.slow || time.Since(began) >= quickCall
+	w.quick.Store(!w.slow)
 }

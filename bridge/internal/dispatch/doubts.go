@@ -172,6 +172,9 @@ func (w *userWork) recheckCreate(ctx context.Context, intent link.Account) (err 
 	if err := w.intend(ctx); err != nil {
 		return err
 	}
+	if w.standsStill() {
+		return plugins.Errorf(plugins.Down, "the target was paused during the check")
+	}
 	if _, err := remove(ctx, plugins.AccountRequest{Account: stray.Ref, Attributes: intent.Creating.Attributes}); err != nil {
 		return err
 	}

@@ -289,6 +289,9 @@ func (w *groupWork) retire(ctx context.Context) (wrote bool, err error) {
 		if err := w.awaitRemovals(ctx, role); err != nil {
 			return false, err
 		}
+		if err := w.intend(ctx); err != nil {
+			return false, err
+		}
 		reply, err := w.app.DeleteRole(ctx, plugins.RoleRequest{Role: role})
 		gone := plugins.ClassOf(err) == plugins.RoleNotFound
 		if plugins.ClassOf(err) == plugins.Conflict {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/scimbridge/scimbridge/internal/link"
 	"github.com/scimbridge/scimbridge/mapping"
@@ -33,8 +34,9 @@ func (w *userWork) lookUp(ctx context.Context) (finding, error) {
 		if w.link.Creating != nil && lead.Trust == mapping.OwnWrite {
 			request.Key = w.link.Creating.Key
 		}
+		began := time.Now()
 		reply, err := w.app.Find(ctx, request)
-		if err != nil {
+		if w.timeCall(began); err != nil {
 			return finding{}, err
 		}
 		best.similar = append(best.similar, reply.Similar...)

@@ -120,7 +120,7 @@ func (l *loop) spawn(subject queue.Subject, work func()) {
 }
 
 func (l *loop) spawnJob(calls context.Context, task queue.Task) {
-	s := &slot{subject: task.Subject, reports: l.reports, taken: time.Now()}
+	s := &slot{subject: task.Subject, reports: l.reports, held: true}
 	l.spawn(task.Subject, func() { l.deliver(calls, task, s) })
 }
 

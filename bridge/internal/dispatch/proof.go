@@ -58,6 +58,9 @@ func (w *userWork) confirm(ctx context.Context) error {
 		request = w.accountRequest()
 	}
 	if w.link.Linked() && left.ReadBack == link.Contradicted {
+		if err := w.intend(ctx); err != nil {
+			return err
+		}
 		if _, err := w.app.Disable(ctx, request); err != nil && plugins.ClassOf(err) != plugins.NotFound {
 			return err
 		}

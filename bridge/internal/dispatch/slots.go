@@ -25,11 +25,8 @@ type slot struct {
 	reports chan<- report
 	// place numbers, from 1, the jobs that begin without a slot.
 	place int
-	// taken is zero while the job has no slot.
-	taken time.Time
+	held  bool
 }
-
-func (s *slot) held() bool { return !s.taken.IsZero() }
 
 func (s *slot) leave() { s.giveUp(report{subject: s.subject}) }
 
@@ -37,21 +34,20 @@ func (s *slot) leave() { s.giveUp(report{subject: s.subject}) }
 func (s *slot) lend() { s.giveUp(report{subject: s.subject, place: s.place}) }
 
 func (s *slot) giveUp(r report) {
-	if s.held() {
-		s.taken = time.Time{}
+	if s.held {
+		s.held = false
 		s.reports <- r
 	}
 }
 
 // take waits for a slot if need be, and reports false if the job is turned back.
 func (s *slot) take() bool {
-	if !s.held() {
+	if !s.held {
 		answer := make(chan bool, 1)
-		if s.reports <- (report{subject: s.subject, answer: answer, place: s.place}); <-answer {
-			s.taken = time.Now()
-		}
+		s.reports <- report{subject: s.subject, answer: answer, place: s.place}
+		s.held = <-answer
 	}
-	return s.held()
+	return s.held
 }
 
 // slots is the loop's account of its jobs. Only the loop touches it, so it

@@ -166,7 +166,7 @@ func (w *userWork) call(ctx context.Context, write func() (plugins.Result, error
 	}
 	began := time.Now()
 	result, err := write()
-	if w.quick.Store(time.Since(began) < quickCall); err != nil {
+	if w.timeCall(began); err != nil {
 		return result, err
 	}
 	if lends {

@@ -82,6 +82,8 @@ type Observer interface {
 type Lease struct {
 	// Held ends when nothing more may be sent.
 	Held context.Context
+	// Lasts asks the clock, which after a freeze knows before Held does.
+	Lasts func() bool
 	// Abandoned is set if calls of the holder before may still be on their way.
 	Abandoned bool
 }
@@ -133,7 +135,7 @@ type Target struct {
 	pace     pace
 	inFlight inFlight
 	shared   sharedCommits
-	// quick is set if the last write for a user took less than quickCall.
+	// quick is set if the job that last searched or wrote for a user had no slow call.
 	quick atomic.Bool
 	// doubted wakes the rechecks.
 	doubted chan struct{}

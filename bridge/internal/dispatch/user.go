@@ -28,6 +28,8 @@ type userWork struct {
 	// the write that the slot is given up around.
 	ahead     *slot
 	lendsSlot bool
+	// slow is set once a call has taken quickCall or longer.
+	slow bool
 	// password is the sealed one that waits, if any.
 	password []byte
 
@@ -205,7 +207,7 @@ func (w *userWork) save(ctx context.Context, changes queue.Changes) error {
 	changes.Events = append(w.events, changes.Events...)
 	changes.Mark = append(changes.Mark, w.marks...)
 	commit := w.commit
-	if w.ahead != nil && !w.ahead.held() {
+	if w.ahead != nil && !w.ahead.held {
 		commit = w.commitShared
 	}
 	if err := commit(ctx, changes); err != nil {
