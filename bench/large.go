@@ -13,31 +13,28 @@ import (
 	"github.com/scimbridge/scimbridge/internal/api"
 )
 
-// largeStore measures what concerns a store of very many users.
+// largeStore measures what concerns a store of very many users. A small store
+// has its round before each of the large one's, so that both meet the same machine.
 func (b *bench) largeStore(ctx context.Context) error {
-	for name, measure := range map[string]func(context.Context) error{creates: b.intake, carried: b.carry} {
-		if _, known := b.small[name]; !known {
-			if err := measure(ctx); err != nil {
-				return err
-			}
-		}
-	}
 	dir := filepath.Join(cmp.Or(b.keep, b.dir), fmt.Sprintf("users-%d", b.large))
 	users, err := b.backlog(ctx, dir)
 	if err != nil {
 		return err
 	}
-	own := series{}
+	own, small := series{}, series{}
 	for range b.rounds {
+		if err := b.intakeRound(ctx, func() (*server, error) { return b.startEmpty(ctx, "") }, b.users, crowd{}, small); err != nil {
+			return err
+		}
 		if err := b.intakeRound(ctx, func() (*server, error) { return b.startBridge(ctx, dir, "") }, b.users, users, own); err != nil {
 			return err
 		}
 	}
-	if err := b.carryBeside(ctx, dir, own); err != nil {
+	if err := b.carryBeside(ctx, dir, own, small); err != nil {
 		return err
 	}
 	for _, name := range []string{creates, patches, lookups, carried} {
-		b.report.share(name+", at "+thousands(b.large), own.median(name), "small store", b.small[name], scaleGoal)
+		b.report.share(name+", at "+thousands(b.large), own.median(name), "small store", small.median(name), scaleGoal)
 	}
 	return nil
 }
@@ -100,7 +97,7 @@ func (b *bench) backlog(ctx context.Context, dir string) (users crowd, err error
 
 // carryBeside carries new users to a target whose scope leaves out the others,
 // since carrying all of them first would take most of the run.
-func (b *bench) carryBeside(ctx context.Context, dir string, into series) error {
+func (b *bench) carryBeside(ctx context.Context, dir string, into, small series) error {
 	apps, prefix := startFleet(1), unique("u")
 	defer apps.close()
 	scope := fmt.Sprintf("scope = startswith(user.userName, %q)", prefix)
@@ -110,8 +107,12 @@ func (b *bench) carryBeside(ctx context.Context, dir string, into series) error 
 	}
 	defer s.stop()
 	for round := range b.rounds {
-		r, err := s.carryTo(ctx, apps, round*b.joiners(), newCrowd(unique(prefix), b.joiners()))
+		r, err := b.carryRound(ctx, "", "", 1, b.joiners())
 		if err != nil {
+			return err
+		}
+		small.add(carried, r)
+		if r, err = s.carryTo(ctx, apps, round*b.joiners(), newCrowd(unique(prefix), b.joiners())); err != nil {
 			return err
 		}
 		into.add(carried, r)

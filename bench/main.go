@@ -34,8 +34,6 @@ type bench struct {
 	rest      time.Duration
 
 	report *report
-	// small holds the small store's rates, which later parts compare with.
-	small map[string]rate
 }
 
 // part is a set of figures that are measured together.
@@ -95,7 +93,7 @@ func parseFlags(args []string) (b *bench, err error) {
 	for _, p := range parts {
 		names = append(names, p.name)
 	}
-	b = &bench{small: map[string]rate{}}
+	b = &bench{}
 	flags := flag.NewFlagSet("bench", flag.ExitOnError)
 	only := flags.String("only", strings.Join(names, ","), "the `parts` to run")
 	flags.StringVar(&b.binary, "binary", "bin/scimbridge", "the `program` to measure")

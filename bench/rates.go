@@ -74,7 +74,6 @@ func (b *bench) intake(ctx context.Context) error {
 		return err
 	}
 	for _, name := range intakeRates {
-		b.small[name] = own.median(name)
 		b.report.share(name, own.median(name), "floor", floor.median(name), intakeGoal)
 	}
 	return nil
@@ -126,7 +125,6 @@ func (b *bench) carry(ctx context.Context) error {
 		return err
 	}
 	for _, name := range carryRates {
-		b.small[name] = own.median(name)
 		b.report.share(name, own.median(name), "floor", floor.median(creates), carryGoal)
 	}
 	return nil
