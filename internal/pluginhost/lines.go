@@ -6,6 +6,7 @@ import (
 	"io"
 	"strconv"
 	"sync"
+	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/metadata"
@@ -41,10 +42,15 @@ func exchange[In, Out any](l *line, rpc pluginpb.ConnectorClient, open opener[In
 	return out, l.stream.RecvMsg(out)
 }
 
-// lines holds a process's idle lines, which end with its connection.
+// restAfter is the pause in calls after which idle lines are hung up, as each
+// holds a goroutine at both ends.
+const restAfter = 100 * time.Millisecond
+
+// lines holds a process's idle lines.
 type lines struct {
 	mu     sync.Mutex
 	idle   map[string][]*line // by method
+	rest   *time.Timer
 	opened int
 	taken  string
 }
@@ -68,9 +74,21 @@ func (ls *lines) putBack(method string, l *line) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()
 	if ls.idle == nil {
-		ls.idle = map[string][]*line{}
+		ls.idle, ls.rest = map[string][]*line{}, time.AfterFunc(restAfter, ls.hangUpIdle)
 	}
 	ls.idle[method] = append(ls.idle[method], l)
+	ls.rest.Reset(restAfter)
+}
+
+func (ls *lines) hangUpIdle() {
+	ls.mu.Lock()
+	defer ls.mu.Unlock()
+	for _, idle := range ls.idle {
+		for _, l := range idle {
+			l.hangUp(nil)
+		}
+	}
+	clear(ls.idle)
 }
 
 // latest returns the name of the line that was taken last.

@@ -34,7 +34,7 @@ type loop struct {
 }
 
 func newLoop(t *Target) *loop {
-	return &loop{Target: t, slots: newSlots(), reports: make(chan report, 2*(t.concurrency+t.mostAway())), crew: make(crew)}
+	return &loop{Target: t, slots: newSlots(), reports: make(chan report, 2*(t.concurrency+t.mostAway())), crew: crew{work: make(chan func())}}
 }
 
 // run returns when ctx ends. Jobs run under calls, which ends later.
@@ -75,6 +75,9 @@ func (l *loop) wait(ctx context.Context) {
 	var alarm <-chan time.Time
 	if !l.wake.IsZero() {
 		alarm = time.After(time.Until(l.wake))
+	}
+	if len(l.busy) == 0 {
+		l.crew.shrink(l.concurrency)
 	}
 	l.quiet.Store(len(l.busy) == 0 || (len(l.busy) == 1 && l.busy[checkChore]))
 	defer l.quiet.Store(false)
