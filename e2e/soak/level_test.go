@@ -14,6 +14,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 )
@@ -27,7 +28,22 @@ func (u usage) String() string {
 	return fmt.Sprintf("%.0f goroutines, %.0f open files, heap goal %.0f MiB, disk %.1f MiB", u.goroutines, u.files, u.heapMiB, u.diskMiB)
 }
 
+// measure reads until the goroutines stop falling, as those that serve the
+// plugins' idle streams end a moment after the last call.
 func measure(t *testing.T, b *bridgetest.Bridge) usage {
+	readings := time.NewTicker(250 * time.Millisecond)
+	defer readings.Stop()
+	for last := usageNow(t, b); ; {
+		<-readings.C
+		next := usageNow(t, b)
+		if next.goroutines >= last.goroutines {
+			return last
+		}
+		last = next
+	}
+}
+
+func usageNow(t *testing.T, b *bridgetest.Bridge) usage {
 	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, b.AdminURL()+"/metrics", http.NoBody)
 	must(t, err)
 	request.Header.Set("Authorization", "Bearer "+bridgetest.AdminToken)
