@@ -35,6 +35,14 @@ var savings = map[string]func(string) string{
 	"UTF-16, no mark": func(text string) string { return utf16Of(binary.LittleEndian, text) },
 }
 
+func TestBlanksAfterAHeredocsOpenerDoNotMatter(t *testing.T) {
+	c := mustLoad(t, "source \"idp\" {}\ntarget \"app\" {\nconnector = \"test\"\nsettings {\n"+
+		"key = <<EOT \t\ncat <<EOF \nEOT \nsetup = <<-SQL \n  one\n  SQL \n}\n}\n", nil)
+	settings, _ := c.Targets[0].Settings([]plugins.Setting{{Name: "key"}, {Name: "setup"}})
+	expectEqual(t, "key", settings["key"].String(), "cat <<EOF \n")
+	expectEqual(t, "setup", settings["setup"].String(), "one\n")
+}
+
 func TestFilesLoadAlikeHoweverTheyWereSaved(t *testing.T) {
 	const text = `source "idp" { token = file("token") }
 target "app" {

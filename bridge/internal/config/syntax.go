@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"maps"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -65,6 +66,7 @@ func (l *loader) parse() (body *hclsyntax.Body, whole bool) {
 	if !bytes.HasSuffix(l.text, []byte("\n")) {
 		l.text = append(l.text, '\n')
 	}
+	l.allowBlanksAfterHeredocOpeners()
 	l.repairLookalikes()
 	l.repairWindowsPaths()
 	tokens := l.tokens()
@@ -97,6 +99,22 @@ func (l *loader) parse() (body *hclsyntax.Body, whole bool) {
 	maps.DeleteFunc(body.Attributes, func(_ string, attribute *hclsyntax.Attribute) bool { return broken(attribute.Range()) })
 	body.Blocks = slices.DeleteFunc(body.Blocks, func(block *hclsyntax.Block) bool { return broken(block.Range()) })
 	return body, false
+}
+
+var paddedOpener = regexp.MustCompile(`(<<-?[\pL_][\pL\d_-]*)([ \t]+)\n`)
+
+// allowBlanksAfterHeredocOpeners moves them in front, as HCL sees no heredoc
+// otherwise. The same text inside a heredoc or a comment stays as it is.
+func (l *loader) allowBlanksAfterHeredocOpeners() {
+	const mostTried = 100 // each lexes the file again
+	for _, at := range paddedOpener.FindAllIndex(l.text, mostTried) {
+		if slices.ContainsFunc(l.tokens(), func(token hclsyntax.Token) bool {
+			return token.Type == hclsyntax.TokenLessThan && token.Range.Start.Byte == at[0]
+		}) {
+			opener := l.text[at[0]:at[1]]
+			copy(opener, paddedOpener.ReplaceAll(opener, []byte("$2$1\n")))
+		}
+	}
 }
 
 func (l *loader) tokens() hclsyntax.Tokens {
