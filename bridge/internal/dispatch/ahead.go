@@ -74,21 +74,11 @@ func (w *userWork) applyAhead(ctx context.Context, step mapping.Step) (wrote boo
 	return wrote, err
 }
 
-// intendAhead is intend without a slot.
-func (w *userWork) intendAhead(ctx context.Context) error {
-	w.ahead.lend()
-	if err := w.save(ctx, queue.Changes{}); err != nil {
-		return stored(err)
-	}
-	if !w.ahead.take() {
-		return errTurnedBack
-	}
+// regainSlot waits for a slot after the intent's commit, and reports false if the job is turned back.
+func (w *userWork) regainSlot() bool {
 	// The commit vouched for the lease, but that was before the wait.
-	if lease := w.options.Lease; lease != nil && !lease.Lasts() {
-		return errTurnedBack
-	}
-	w.inFlight.begin(w.saved)
-	return nil
+	lease := w.options.Lease
+	return w.ahead.take() && (lease == nil || lease.Lasts())
 }
 
 // timeCall notes, for a call that has just ended, whether all of this job's were quick.

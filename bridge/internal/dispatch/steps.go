@@ -157,11 +157,8 @@ func (w *userWork) accountRequest() plugins.AccountRequest {
 // call records the link as it stands, makes the write, and keeps what the
 // connector says about the account.
 func (w *userWork) call(ctx context.Context, write func() (plugins.Result, error)) (plugins.Result, error) {
-	intend, lends := w.intend, w.lendsSlot
-	if w.lendsSlot = false; lends {
-		intend = w.intendAhead
-	}
-	if err := intend(ctx); err != nil {
+	defer func() { w.lendsSlot = false }()
+	if err := w.intend(ctx); err != nil {
 		return plugins.Result{}, err
 	}
 	began := time.Now()
@@ -169,7 +166,7 @@ func (w *userWork) call(ctx context.Context, write func() (plugins.Result, error
 	if w.timeCall(began); err != nil {
 		return result, err
 	}
-	if lends {
+	if w.lendsSlot {
 		w.ahead.leave()
 	}
 	ref := &w.link.Ref

@@ -156,11 +156,17 @@ func (w *userWork) journal(kind queue.EventKind, detail string) {
 
 // intend puts the link on disk before the call that it announces.
 func (w *userWork) intend(ctx context.Context) error {
-	err := w.save(ctx, queue.Changes{})
-	if err == nil {
-		w.inFlight.begin(w.saved)
+	if w.lendsSlot {
+		w.ahead.lend()
 	}
-	return stored(err)
+	if err := w.save(ctx, queue.Changes{}); err != nil {
+		return stored(err)
+	}
+	if w.lendsSlot && !w.regainSlot() {
+		return errTurnedBack
+	}
+	w.inFlight.begin(w.saved)
+	return nil
 }
 
 func (w *userWork) finish(ctx context.Context, changes queue.Changes) error {
