@@ -148,6 +148,7 @@ func TestMarksGoToTheTargetsOfLivingNodes(t *testing.T) {
 
 	b.die(t, a)
 	eventually(t, "the dead node's target is left out", func() bool { return !following("extra") })
+	check(t, b.resettle(ctx)) // as its last beat may have asked for
 	equal(t, "the password that no node wants", must(a.Password(ctx, app, ada.ID)), nil)
 	bob := must(a.CreateUser(ctx, newUser("bob"), nil))
 	equal(t, "the marks of a target that is left out", drain(t, a.Store, "extra"), nil)
@@ -159,6 +160,7 @@ func TestMarksGoToTheTargetsOfLivingNodes(t *testing.T) {
 	check(t, errors.Join(a.Leave(ctx), b.Leave(ctx)))
 	c := join(t, url, "c")
 	check(t, c.SetTargets(ctx, []queue.Target{appTarget}))
+	check(t, b.resettle(ctx))
 	equal(t, "marks after a restart of all nodes", drain(t, c.Store, app), nil)
 	equal(t, "a target that did not come back follows", following("extra"), false)
 }

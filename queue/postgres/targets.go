@@ -22,7 +22,8 @@ func scanTarget(r row) (t rules.KnownTarget, err error) {
 func (s *Store) SetTargets(ctx context.Context, targets []queue.Target) error {
 	s.settling.Lock()
 	defer s.settling.Unlock()
-	if err := s.settle(ctx, targets); err != nil {
+	node, _ := s.identity()
+	if err := s.apply(ctx, scope{kind: everything}, func(t *tx) error { return t.settle(node, targets) }); err != nil {
 		return err
 	}
 	s.mu.Lock()
@@ -31,8 +32,7 @@ func (s *Store) SetTargets(ctx context.Context, targets []queue.Target) error {
 	return nil
 }
 
-// runSettling drops the targets of dead nodes, and sets this node's again if it
-// was taken for dead. That takes a data lock, so a Beat only asks for it.
+// runSettling resettles when a Beat asks for it, as a Beat must take no data lock.
 func (s *Store) runSettling(ctx context.Context) {
 	for {
 		select {
@@ -40,14 +40,25 @@ func (s *Store) runSettling(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		s.settling.Lock()
-		_, wanted := s.identity()
-		err := s.settle(ctx, wanted)
-		s.settling.Unlock()
-		if err != nil && ctx.Err() == nil && !errors.Is(err, queue.ErrUnavailable) {
+		if err := s.resettle(ctx); err != nil && ctx.Err() == nil && !errors.Is(err, queue.ErrUnavailable) {
 			s.log.Warn().Err(err).Msg("could not follow the targets of the living nodes, and will try again")
 		}
 	}
+}
+
+// resettle drops the targets of dead nodes, and sets this node's again if it was
+// taken for dead. A node that has died or left since its Beat has no say.
+func (s *Store) resettle(ctx context.Context) error {
+	s.settling.Lock()
+	defer s.settling.Unlock()
+	node, wanted := s.identity()
+	return s.apply(ctx, scope{kind: everything}, func(t *tx) error {
+		alive, err := fetchOne(t.call, nil, scanValue[bool], `SELECT $1 IN (`+livingNodes+`)`, node)
+		if err != nil || !alive {
+			return err
+		}
+		return t.settle(node, wanted)
+	})
 }
 
 func (s *Store) identity() (node string, wanted []queue.Target) {
@@ -56,46 +67,43 @@ func (s *Store) identity() (node string, wanted []queue.Target) {
 	return s.node, s.wanted
 }
 
-// settle has marks go to this node's targets and to those of the other living
-// nodes. It waits for all writes under way: one that has not seen a new target
-// must commit before that target's sweep begins.
-func (s *Store) settle(ctx context.Context, own []queue.Target) error {
-	node, _ := s.identity()
-	return s.apply(ctx, scope{kind: everything}, func(t *tx) error {
-		t.exec(`DELETE FROM node_targets WHERE node = $1 OR node NOT IN (`+livingNodes+`)`, node)
-		others := map[string]bool{}
-		t.query(func(r row) error {
-			var target string
-			var passwords bool
-			err := r.scan(&target, &passwords)
-			others[target] = passwords
-			return err
-		}, `SELECT target, bool_or(passwords) FROM node_targets GROUP BY target`)
-		before, err := fetch(t.call, scanTarget, `SELECT `+targetColumns+` FROM targets ORDER BY place`)
-		if err != nil {
-			return err
+// settle has marks go to the node's targets and to those of the other living
+// nodes. It needs the whole store: a write that has not seen a new target must
+// commit before that target's sweep begins.
+func (t *tx) settle(node string, own []queue.Target) error {
+	t.exec(`DELETE FROM node_targets WHERE node = $1 OR node NOT IN (`+livingNodes+`)`, node)
+	others := map[string]bool{}
+	t.query(func(r row) error {
+		var target string
+		var passwords bool
+		err := r.scan(&target, &passwords)
+		others[target] = passwords
+		return err
+	}, `SELECT target, bool_or(passwords) FROM node_targets GROUP BY target`)
+	before, err := fetch(t.call, scanTarget, `SELECT `+targetColumns+` FROM targets ORDER BY place`)
+	if err != nil {
+		return err
+	}
+	after, err := rules.Follow(before, own)
+	if err != nil {
+		return err
+	}
+	for i, next := range after {
+		if passwords, set := others[string(key(next.Name))]; set {
+			next.Passwords, next.Following = passwords || next.TakesPasswords(), true
 		}
-		after, err := rules.Follow(before, own)
-		if err != nil {
-			return err
+		var was rules.KnownTarget
+		if i < len(before) {
+			was = before[i]
 		}
-		for i, next := range after {
-			if passwords, set := others[string(key(next.Name))]; set {
-				next.Passwords, next.Following = passwords || next.TakesPasswords(), true
-			}
-			var was rules.KnownTarget
-			if i < len(before) {
-				was = before[i]
-			}
-			t.changeTarget(was, next)
+		t.changeTarget(was, next)
+	}
+	if node != "" {
+		for _, target := range own {
+			t.exec(`INSERT INTO node_targets (node, target, passwords) VALUES ($1, $2, $3)`, node, key(target.Name), target.Passwords)
 		}
-		if node != "" {
-			for _, target := range own {
-				t.exec(`INSERT INTO node_targets (node, target, passwords) VALUES ($1, $2, $3)`, node, key(target.Name), target.Passwords)
-			}
-		}
-		return nil
-	})
+	}
+	return nil
 }
 
 func (t *tx) changeTarget(was, next rules.KnownTarget) {
