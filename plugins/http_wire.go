@@ -1,6 +1,7 @@
 package plugins
 
 import (
+	"bytes"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -91,23 +92,16 @@ func (w *wire) send(ctx context.Context, out outgoing) (HTTPResponse, error) {
 	if problem := w.config.problemWithURL(out.url); problem != "" {
 		return HTTPResponse{}, Errorf(Down, "%s: the address %s", out, problem)
 	}
-	req, err := retryablehttp.NewRequestWithContext(ctx, out.method, out.url.String(), out.body)
+	exchange := &exchange{wire: w, out: out}
+	req, err := http.NewRequestWithContext(ctx, out.method, out.url.String(), bytes.NewReader(out.body))
 	if err != nil {
 		return HTTPResponse{}, Errorf(Rejected, "%s: %w", out, withoutURL(err))
 	}
-	exchange := &exchange{wire: w, out: out}
-	client := retryablehttp.Client{
-		HTTPClient: &http.Client{Transport: exchange},
-		RetryMax:   quickRetries,
-		CheckRetry: func(context.Context, *http.Response, error) (bool, error) {
-			return exchange.passing && out.kind != writing, nil
-		},
-		Backoff: func(_, _ time.Duration, attempt int, _ *http.Response) time.Duration {
-			return quickRetryDelay<<attempt/2 + rand.N(quickRetryDelay)
-		},
-		ErrorHandler: retryablehttp.PassthroughErrorHandler,
+	send := exchange.retrying
+	if out.kind == writing {
+		send = exchange.RoundTrip
 	}
-	resp, err := client.Do(req)
+	resp, err := send(req)
 	if err != nil {
 		return HTTPResponse{}, w.scrubbed(fmt.Errorf("%s: %w", out, withoutURL(err)))
 	}
@@ -151,6 +145,24 @@ type exchange struct {
 	// response and passing describe the latest attempt.
 	response HTTPResponse
 	passing  bool
+}
+
+// retrying is RoundTrip with a few more tries after a passing fault.
+func (e *exchange) retrying(req *http.Request) (*http.Response, error) {
+	repeatable := &retryablehttp.Request{Request: req}
+	if err := repeatable.SetBody(e.out.body); err != nil {
+		return nil, err
+	}
+	client := retryablehttp.Client{
+		HTTPClient: &http.Client{Transport: e},
+		RetryMax:   quickRetries,
+		CheckRetry: func(context.Context, *http.Response, error) (bool, error) { return e.passing, nil },
+		Backoff: func(_, _ time.Duration, attempt int, _ *http.Response) time.Duration {
+			return quickRetryDelay<<attempt/2 + rand.N(quickRetryDelay)
+		},
+		ErrorHandler: retryablehttp.PassthroughErrorHandler,
+	}
+	return client.Do(repeatable)
 }
 
 // RoundTrip reads the reply whole and keeps it. What it returns has no headers,

@@ -63,6 +63,8 @@ type attribute struct {
 	value plugins.Value
 	// entry is the part of the path up to its filter's end, if it has a filter.
 	entry *path
+	// folded is the path in lower case.
+	folded string
 }
 
 // parseAttribute parses each name once. They come from the config, so they are few.
@@ -85,7 +87,8 @@ func (p *profile) parseName(name string) (attribute, error) {
 	if err != nil {
 		return attribute{}, plugins.Errorf(plugins.Rejected, "attributes maps %q, which is not a SCIM path: %w", name, err)
 	}
-	a, text := attribute{path: parsed, name: name}, parsed.String()
+	text := parsed.String()
+	a := attribute{path: parsed, name: name, folded: strings.ToLower(text)}
 	top := text[:strings.IndexAny(text+".", ".[")]
 	if why := reserved[strings.ToLower(top)]; why != "" {
 		return attribute{}, plugins.Errorf(plugins.Rejected, "attributes cannot map %q: %s", name, why)
@@ -112,17 +115,16 @@ func isStandardList(name string) bool {
 // parseAttributes returns the attributes in the order of their names.
 func (p *profile) parseAttributes(values plugins.Attributes) ([]attribute, error) {
 	attributes := make([]attribute, 0, len(values))
-	mappedAs := map[string]string{}
-	for _, name := range slices.Sorted(maps.Keys(values)) {
+	names := slices.AppendSeq(make([]string, 0, len(values)), maps.Keys(values))
+	slices.Sort(names)
+	for _, name := range names {
 		a, err := p.parseAttribute(name, values[name])
 		if err != nil {
 			return nil, err
 		}
-		key := strings.ToLower(a.String())
-		if other := mappedAs[key]; other != "" {
-			return nil, plugins.Errorf(plugins.Rejected, "attributes maps one attribute as both %q and %q: use the spelling of the default mapping", other, name)
+		if i := slices.IndexFunc(attributes, func(other attribute) bool { return other.folded == a.folded }); i >= 0 {
+			return nil, plugins.Errorf(plugins.Rejected, "attributes maps one attribute as both %q and %q: use the spelling of the default mapping", attributes[i].name, name)
 		}
-		mappedAs[key] = name
 		attributes = append(attributes, a)
 	}
 	return attributes, nil

@@ -110,7 +110,10 @@ func (c *connector) Create(ctx context.Context, req plugins.CreateRequest) (plug
 	if err != nil {
 		return plugins.Result{}, err
 	}
-	body := user.Clone()
+	body := user
+	if c.profile.extension != nil || req.Password != "" {
+		body = user.Clone()
+	}
 	c.profile.extension.lower(body)
 	if req.Password != "" {
 		body["password"] = req.Password

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"reflect"
 	"strings"
+	"sync"
 
 	"google.golang.org/protobuf/reflect/protoreflect"
 )
@@ -14,10 +15,18 @@ import (
 
 // valuesIn returns the generated struct's field for a map.
 func valuesIn(message protoreflect.Message, field protoreflect.FieldDescriptor) *[]*NamedValue {
-	name := field.JSONName()
-	generated := reflect.ValueOf(message.Interface()).Elem().FieldByName(strings.ToUpper(name[:1]) + name[1:])
-	return generated.Addr().Interface().(*[]*NamedValue)
+	generated := reflect.ValueOf(message.Interface()).Elem()
+	index, known := valueFields.Load(field)
+	if !known {
+		name := field.JSONName()
+		found, _ := generated.Type().FieldByName(strings.ToUpper(name[:1]) + name[1:])
+		index, _ = valueFields.LoadOrStore(field, found.Index[0])
+	}
+	return generated.Field(index.(int)).Addr().Interface().(*[]*NamedValue)
 }
+
+// valueFields caches valuesIn's searches: protoreflect.FieldDescriptor → int.
+var valueFields sync.Map
 
 func encodeValues(from reflect.Value, into *[]*NamedValue) error {
 	entries := make([]NamedValue, from.Len())

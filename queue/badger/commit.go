@@ -99,7 +99,7 @@ func (e *engine) recover() error {
 func (e *engine) undo(now *view, before uint64) error {
 	old := e.view(before)
 	defer old.close()
-	touched := now.txn.NewIterator(badgerdb.IteratorOptions{AllVersions: true, SinceTs: before})
+	touched := now.txn().NewIterator(badgerdb.IteratorOptions{AllVersions: true, SinceTs: before})
 	defer touched.Close()
 	err := e.writeAll(func(yield func(string, change) bool) {
 		last := ""

@@ -190,7 +190,7 @@ func TestAOneMemberChangeWritesTheSameKeysInAGroupOfAnySize(t *testing.T) {
 		check(t, err)
 		v := s.engine.view(version())
 		defer v.close()
-		it := v.txn.NewIterator(badgerdb.IteratorOptions{AllVersions: true, SinceTs: before})
+		it := v.txn().NewIterator(badgerdb.IteratorOptions{AllVersions: true, SinceTs: before})
 		defer it.Close()
 		for it.Rewind(); it.Valid(); it.Next() {
 			keys++

@@ -15,7 +15,10 @@ import (
 // view reads one version of the store. A read that fails finds nothing and
 // sets err, which overrules whatever the caller then concludes.
 type view struct {
-	txn    *badgerdb.Txn
+	db      *badgerdb.DB
+	version uint64
+	// begun is nil until a read needs more than recent has.
+	begun  *badgerdb.Txn
 	recent *recent
 	err    error
 	// pending, in the writer's view, lies over what is stored.
@@ -25,10 +28,21 @@ type view struct {
 }
 
 func (e *engine) view(version uint64) *view {
-	return &view{txn: e.db.NewTransactionAt(version, false), recent: e.recent}
+	return &view{db: e.db, version: version, recent: e.recent}
 }
 
-func (v *view) close() { v.txn.Discard() }
+func (v *view) txn() *badgerdb.Txn {
+	if v.begun == nil {
+		v.begun = v.db.NewTransactionAt(v.version, false)
+	}
+	return v.begun
+}
+
+func (v *view) close() {
+	if v.begun != nil {
+		v.begun.Discard()
+	}
+}
 
 func (v *view) fail(err error) {
 	if v.err == nil && err != nil {
@@ -40,7 +54,7 @@ func (v *view) damaged(what string) { v.fail(errors.New("it is damaged: " + what
 
 // stored returns a key's state as Badger has it.
 func (v *view) stored(key string) change {
-	item, err := v.txn.Get([]byte(key))
+	item, err := v.txn().Get([]byte(key))
 	if err != nil {
 		if !errors.Is(err, badgerdb.ErrKeyNotFound) {
 			v.fail(err)
@@ -56,11 +70,11 @@ func (v *view) stored(key string) change {
 func (v *view) get(key string) ([]byte, bool) {
 	c, ok := v.pending[key]
 	if !ok {
-		c, ok = v.recent.get(key, v.txn.ReadTs())
+		c, ok = v.recent.get(key, v.version)
 	}
 	if !ok {
 		if c = v.stored(key); v.err == nil {
-			v.recent.learn(key, c, v.txn.ReadTs())
+			v.recent.learn(key, c, v.version)
 		}
 	}
 	return v.whole(key, c), !c.deleted
@@ -141,7 +155,7 @@ func (v *view) scanStored(prefix, from string) iter.Seq2[[]byte, []byte] {
 	// A seek costs about as much as this many steps.
 	const stepsPerSeek = 16
 	return func(yield func(rest, value []byte) bool) {
-		it := v.txn.NewIterator(badgerdb.IteratorOptions{Prefix: []byte(prefix), AllVersions: true})
+		it := v.txn().NewIterator(badgerdb.IteratorOptions{Prefix: []byte(prefix), AllVersions: true})
 		defer it.Close()
 		var key, value []byte
 		older := 0
