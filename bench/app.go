@@ -13,16 +13,20 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
 // app stands in for a SCIM app that answers at once. It keeps only the names.
 type app struct {
 	*httptest.Server
+	// singly is set for an app that refuses a search for several names.
+	singly atomic.Bool
 
-	mu    sync.Mutex
-	ids   map[string]int
-	first string
+	mu  sync.Mutex
+	ids map[string]int
+	// firstPage holds the names that a search without a filter shows.
+	firstPage []string
 	// doubled is set if a user was created twice.
 	doubled   bool
 	writes    int
@@ -58,23 +62,36 @@ func startDownApp() *app {
 	}))}
 }
 
-const emptyList = `{"totalResults":0,"Resources":[]}`
+const (
+	emptyList     = `{"totalResults":0,"Resources":[]}`
+	firstPageSize = 10
+)
 
-// search shows the first user where there is no filter, which is enough for the
-// connector to try whether filters ignore letter case.
+// search takes userNames joined by "or". Without a filter it shows the first
+// users, which is enough for the connector to try out how filters work.
 func (a *app) search(w http.ResponseWriter, r *http.Request) {
-	a.mu.Lock()
-	name := a.first
-	if quoted, ok := strings.CutPrefix(r.URL.Query().Get("filter"), "userName eq "); ok {
-		name = strings.ToLower(strings.Trim(quoted, `"`))
+	var names []string
+	for term := range strings.SplitSeq(r.URL.Query().Get("filter"), " or ") {
+		if quoted, ok := strings.CutPrefix(term, "userName eq "); ok {
+			names = append(names, strings.ToLower(strings.Trim(quoted, `"`)))
+		}
 	}
-	id := a.ids[name]
-	a.mu.Unlock()
-	if id == 0 {
-		fmt.Fprint(w, emptyList)
+	if a.singly.Load() && len(names) > 1 {
+		http.Error(w, `{"scimType":"invalidFilter"}`, http.StatusBadRequest)
 		return
 	}
-	fmt.Fprintf(w, `{"totalResults":1,"Resources":[{"id":"%d","userName":%q,"active":true}]}`, id, name)
+	var found []string
+	a.mu.Lock()
+	if names == nil {
+		names = a.firstPage
+	}
+	for _, name := range names {
+		if id := a.ids[name]; id != 0 {
+			found = append(found, fmt.Sprintf(`{"id":"%d","userName":%q,"active":true}`, id, name))
+		}
+	}
+	a.mu.Unlock()
+	fmt.Fprintf(w, `{"totalResults":%d,"Resources":[%s]}`, len(found), strings.Join(found, ","))
 }
 
 func (a *app) create(w http.ResponseWriter, r *http.Request) {
@@ -87,8 +104,8 @@ func (a *app) create(w http.ResponseWriter, r *http.Request) {
 	a.mu.Lock()
 	a.writes, a.lastWrite = a.writes+1, time.Now()
 	id := a.writes
-	if a.first == "" {
-		a.first = user.UserName
+	if len(a.firstPage) < firstPageSize {
+		a.firstPage = append(a.firstPage, user.UserName)
 	}
 	a.doubled = a.doubled || a.ids[user.UserName] != 0
 	a.ids[user.UserName] = id

@@ -107,7 +107,7 @@ func (b *bench) carryBeside(ctx context.Context, dir string, into, small series)
 	}
 	defer s.stop()
 	for round := range b.rounds {
-		r, err := b.carryRound(ctx, "", "", 1, b.joiners())
+		r, err := b.carryRound(ctx, "", "", startFleet(1), b.joiners())
 		if err != nil {
 			return err
 		}

@@ -37,7 +37,7 @@ func (b *bench) postgres(ctx context.Context) error {
 		if store, err = db.newStore(ctx); err != nil {
 			return err
 		}
-		r, err := b.carryRound(ctx, store, "", 1, max(users/2, 1))
+		r, err := b.carryRound(ctx, store, "", startFleet(1), max(users/2, 1))
 		into.add(carried, r)
 		return err
 	})

@@ -16,11 +16,13 @@ const (
 	carried = "Carried to the app"
 	// carriedWide is carried with as many calls at once as the load has connections.
 	carriedWide = "Carried to the app, concurrency 32"
+	// carriedSingly is carried where joiners cannot share a search.
+	carriedSingly = "Carried to an app that takes one name in a search"
 )
 
 var (
 	intakeRates = []string{creates, patches, lookups}
-	carryRates  = []string{carried, carriedWide}
+	carryRates  = []string{carried, carriedWide, carriedSingly}
 	// carrySettings holds what each of carryRates adds to a target.
 	carrySettings = map[string]string{carriedWide: "concurrency = 32"}
 )
@@ -94,10 +96,9 @@ func (s *server) carryTo(ctx context.Context, apps fleet, before int, joiners cr
 	})
 }
 
-// carryRound is carryTo on a new bridge. The config and the settings add to
-// the bridge's and to each target's.
-func (b *bench) carryRound(ctx context.Context, config, settings string, targets, users int) (rate, error) {
-	apps := startFleet(targets)
+// carryRound is carryTo on a new bridge, and closes the apps. The config and the
+// settings add to the bridge's and to each target's.
+func (b *bench) carryRound(ctx context.Context, config, settings string, apps fleet, users int) (rate, error) {
 	defer apps.close()
 	s, err := b.startEmpty(ctx, config+apps.targets("app", settings))
 	if err != nil {
@@ -113,7 +114,9 @@ func (b *bench) joiners() int { return max(b.users/2, 1) }
 func (b *bench) carry(ctx context.Context) error {
 	own, floor, err := b.besideFloor(ctx, func(into series) error {
 		for _, name := range carryRates {
-			r, err := b.carryRound(ctx, "", carrySettings[name], 1, b.joiners())
+			apps := startFleet(1)
+			apps[0].singly.Store(name == carriedSingly)
+			r, err := b.carryRound(ctx, "", carrySettings[name], apps, b.joiners())
 			if err != nil {
 				return err
 			}
@@ -133,11 +136,11 @@ func (b *bench) carry(ctx context.Context) error {
 func (b *bench) targets(ctx context.Context) error {
 	const many = 10
 	users := max(b.users/8, 1)
-	one, err := b.carryRound(ctx, "", "", 1, users)
+	one, err := b.carryRound(ctx, "", "", startFleet(1), users)
 	if err != nil {
 		return err
 	}
-	all, err := b.carryRound(ctx, "", "", many, users)
+	all, err := b.carryRound(ctx, "", "", startFleet(many), users)
 	if err != nil {
 		return err
 	}

@@ -30,12 +30,31 @@ type stalledBacklog struct {
 	release func(status int)
 }
 
+// witnesses are enough users for the connector to try a shared search on.
+var witnesses = []string{"old1", "old2", "old3"}
+
 var joinerName = regexp.MustCompile(`joiner\d+`)
 
-func stallBacklog(t *testing.T) stalledBacklog {
-	app := newSCIMApp(t, simulator.Options{})
+// isScreening reports whether a request is a search for several names, or the listing before it.
+func isScreening(r request) bool {
+	return r.Method == http.MethodGet && strings.Count(r.Target, "userName") != 1
+}
+
+// inStalledBacklogs runs a test where joiners can share searches, and where they cannot.
+func inStalledBacklogs(t *testing.T, test func(*testing.T, stalledBacklog)) {
+	t.Parallel()
+	for name, options := range map[string]simulator.Options{"shared searches": {}, "single searches": {NoOrFilter: true}} {
+		t.Run(name, func(t *testing.T) { test(t, stallBacklog(t, options)) })
+	}
+}
+
+func stallBacklog(t *testing.T, options simulator.Options) stalledBacklog {
+	app := newSCIMApp(t, options)
 	b := bridgetest.Start(t, app.target("app", fmt.Sprintf("concurrency = %d", backlogConcurrency)))
 	s := stalledBacklog{app: app, b: b, ids: map[string]string{"leaver": b.CreateUser("leaver")}}
+	for _, name := range witnesses {
+		s.ids[name] = b.CreateUser(name)
+	}
 	b.SettleClean("app")
 	b.Run("pause", "app")
 	for i := range backlogSize {
@@ -51,11 +70,12 @@ func stallBacklog(t *testing.T) stalledBacklog {
 	t.Cleanup(func() { s.release(0) })
 	app.SetFault(func(w http.ResponseWriter, r request, pass func(http.ResponseWriter)) {
 		mu.Lock()
-		stall := stalled > 0 || (isCreate(r) && (searches-creates > 4*backlogConcurrency || creates >= backlogSize*3/4))
+		// The bridge does not wait for a screening, so a stalled one would not keep its slot.
+		stall := stalled > 0 && !isScreening(r) || (isCreate(r) && (searches-creates > 4*backlogConcurrency || creates >= backlogSize*3/4))
 		if isCreate(r) {
 			creates++
-		} else {
-			searches++
+		} else if !isScreening(r) || !options.NoOrFilter {
+			searches += len(joinerName.FindAllString(r.Target, -1))
 		}
 		if stall || isCreate(r) {
 			s.queued = slices.DeleteFunc(s.queued, func(name string) bool { return name == joinerName.FindString(r.Target+r.Body) })
@@ -100,54 +120,54 @@ func (s stalledBacklog) wantAccounts(t *testing.T, absent []string, others ...st
 }
 
 func TestG5AQuickBacklogCreatesNoLeaver(t *testing.T) {
-	t.Parallel()
-	s := stallBacklog(t)
-	deactivated, deleted := s.queued[0], s.queued[1]
-	s.b.Set(s.ids[deactivated], "active", false)
-	s.b.DeleteUser(s.ids[deleted])
-	s.release(0)
-	s.b.SettleClean("app")
-	s.wantAccounts(t, []string{deactivated, deleted})
+	inStalledBacklogs(t, func(t *testing.T, s stalledBacklog) {
+		deactivated, deleted := s.queued[0], s.queued[1]
+		s.b.Set(s.ids[deactivated], "active", false)
+		s.b.DeleteUser(s.ids[deleted])
+		s.release(0)
+		s.b.SettleClean("app")
+		s.wantAccounts(t, []string{deactivated, deleted})
+	})
 }
 
 func TestG3ARevocationOvertakesAQuickBacklog(t *testing.T) {
-	t.Parallel()
-	s := stallBacklog(t)
-	renamed := s.queued[0]
-	s.b.Set(s.ids[renamed], "userName", "renamed")
-	s.b.Set(s.ids["leaver"], "active", false)
-	s.app.Forget()
-	s.release(0)
-	s.b.SettleClean("app")
-	if ahead := slices.IndexFunc(s.app.Writes(), isDisable); ahead > backlogConcurrency {
-		t.Errorf("%d writes went before the revocation, want at most %d", ahead, backlogConcurrency)
-	}
-	wantNone(t, "writes of a name that was given up", slices.DeleteFunc(s.app.Writes(), func(r request) bool { return !mentions(`"userName":"` + renamed)(r) }))
-	s.wantAccounts(t, []string{"leaver", renamed}, "-leaver", "renamed")
+	inStalledBacklogs(t, func(t *testing.T, s stalledBacklog) {
+		renamed := s.queued[0]
+		s.b.Set(s.ids[renamed], "userName", "renamed")
+		s.b.Set(s.ids["leaver"], "active", false)
+		s.app.Forget()
+		s.release(0)
+		s.b.SettleClean("app")
+		if ahead := slices.IndexFunc(s.app.Writes(), isDisable); ahead > backlogConcurrency {
+			t.Errorf("%d writes went before the revocation, want at most %d", ahead, backlogConcurrency)
+		}
+		wantNone(t, "writes of a name that was given up", slices.DeleteFunc(s.app.Writes(), func(r request) bool { return !mentions(`"userName":"` + renamed)(r) }))
+		s.wantAccounts(t, []string{"leaver", renamed}, "-leaver", "renamed")
+	})
 }
 
 func TestG2AQuickBacklogSurvivesAKill(t *testing.T) {
-	t.Parallel()
-	s := stallBacklog(t)
-	deleted, renamed := s.queued[0], s.queued[1]
-	s.b.DeleteUser(s.ids[deleted])
-	s.b.Set(s.ids[renamed], "userName", "renamed")
-	s.b.Kill()
-	s.release(http.StatusBadGateway)
-	s.b.Launch()
-	s.b.SettleClean("app")
-	s.wantAccounts(t, []string{deleted, renamed}, "renamed")
+	inStalledBacklogs(t, func(t *testing.T, s stalledBacklog) {
+		deleted, renamed := s.queued[0], s.queued[1]
+		s.b.DeleteUser(s.ids[deleted])
+		s.b.Set(s.ids[renamed], "userName", "renamed")
+		s.b.Kill()
+		s.release(http.StatusBadGateway)
+		s.b.Launch()
+		s.b.SettleClean("app")
+		s.wantAccounts(t, []string{deleted, renamed}, "renamed")
+	})
 }
 
 // An intent that stayed on record would make the account pass for the bridge's own work.
 func TestG8ACreateThatWasNeverSentClaimsNoAccount(t *testing.T) {
-	t.Parallel()
-	s := stallBacklog(t)
-	namesake := s.queued[0]
-	s.app.AddUser(namesake, simulator.Document{"active": false})
-	s.release(http.StatusTooManyRequests)
-	s.b.SettleFailed("app", "exists and is disabled")
-	s.wantAccounts(t, []string{namesake}, "-"+namesake)
+	inStalledBacklogs(t, func(t *testing.T, s stalledBacklog) {
+		namesake := s.queued[0]
+		s.app.AddUser(namesake, simulator.Document{"active": false})
+		s.release(http.StatusTooManyRequests)
+		s.b.SettleFailed("app", "exists and is disabled")
+		s.wantAccounts(t, []string{namesake}, "-"+namesake)
+	})
 }
 
 func TestAQuickBacklogGivesTheAppsLastSeatsInOrder(t *testing.T) {

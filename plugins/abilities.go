@@ -14,6 +14,7 @@ const (
 	passwordAbility = "set passwords"
 	assignAbility   = "assign roles"
 	editAbility     = "create, rename or delete roles"
+	screenAbility   = "search for many users at once"
 )
 
 // abilitiesOf names the interfaces that a connector implements, without calling it.
@@ -23,6 +24,7 @@ func abilitiesOf(connector Connector) []string {
 	_, edits := connector.(RoleEditor)
 	_, licenses := connector.(Licenser)
 	_, setsPasswords := connector.(PasswordSetter)
+	_, screens := connector.(Screener)
 	var names []string
 	add := func(name string, has bool) {
 		if has {
@@ -35,6 +37,7 @@ func abilitiesOf(connector Connector) []string {
 	add(pluginpb.EditRolesAbility, edits)
 	add(pluginpb.LicensesAbility, licenses)
 	add(pluginpb.PasswordsAbility, setsPasswords)
+	add(pluginpb.ScreenAbility, screens)
 	return names
 }
 

@@ -64,6 +64,8 @@ func TestNoFieldIsLostOnTheWire(t *testing.T) {
 	survives[Description](t, new(pluginpb.Description))
 	survives[FindRequest](t, new(pluginpb.FindRequest))
 	survives[FindResponse](t, new(pluginpb.FindResponse))
+	survives[ScreenRequest](t, new(pluginpb.ScreenRequest))
+	survives[ScreenResponse](t, new(pluginpb.ScreenResponse))
 	survives[AccountRequest](t, new(pluginpb.AccountRequest))
 	survives[CreateRequest](t, new(pluginpb.CreateRequest))
 	survives[UpdateRequest](t, new(pluginpb.UpdateRequest))

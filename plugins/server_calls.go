@@ -27,6 +27,7 @@ var (
 	readAccount   = operation{kind: reading}
 	writeAccount  = operation{kind: writing}
 	listAccounts  = operation{kind: reading, ability: listAbility}
+	screenUsers   = operation{kind: reading, ability: screenAbility}
 	writeLicense  = operation{kind: writing, ability: licenseAbility}
 	writePassword = operation{kind: writing, ability: passwordAbility}
 	listRoles     = operation{kind: reading, ability: assignAbility}
@@ -181,6 +182,10 @@ func (s *server) Delete(stream pluginpb.Connector_DeleteServer) error {
 
 func (s *server) List(stream pluginpb.Connector_ListServer) error {
 	return serve(s, listAccounts, stream, Lister.List)
+}
+
+func (s *server) Screen(stream pluginpb.Connector_ScreenServer) error {
+	return serve(s, screenUsers, stream, Screener.Screen)
 }
 
 func (s *server) GrantLicense(stream pluginpb.Connector_GrantLicenseServer) error {

@@ -128,6 +128,7 @@ type abilities interface {
 	plugins.RoleAssigner
 	plugins.RoleEditor
 	plugins.PasswordSetter
+	plugins.Screener
 }
 
 // A rig is the connector, in this process, with its app.

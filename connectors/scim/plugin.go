@@ -44,6 +44,8 @@ type connector struct {
 	showsMembers finding
 	// listing holds the memberships for the pages of the latest List.
 	listing atomic.Pointer[memberships]
+	// witnesses prove each screening. They are nil until they have been chosen.
+	witnesses atomic.Pointer[witnesses]
 	// groupRoles holds the roles of new groups, by folded name.
 	groupRoles map[string]string
 }
@@ -53,6 +55,7 @@ var (
 	_ plugins.RoleAssigner   = (*connector)(nil)
 	_ plugins.PasswordSetter = (*connector)(nil)
 	_ plugins.RoleEditor     = (*connector)(nil)
+	_ plugins.Screener       = (*connector)(nil)
 )
 
 func open(_ context.Context, config *plugins.Config) (plugins.Connector, error) {

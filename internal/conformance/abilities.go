@@ -73,6 +73,42 @@ func list(t *trial) {
 	}
 }
 
+func screen(t *trial) {
+	var req plugins.ScreenRequest
+	ask := func(attributes plugins.Attributes) {
+		req.Users = append(req.Users, plugins.FindRequest{Attributes: only(attributes, t.match...)})
+	}
+	ask(t.attributesOf(t.newPerson()))
+	if _, err := try(t, "Screen", t.app.Screen, req); plugins.ClassOf(err) == plugins.Rejected {
+		unless(err.Error())
+	}
+	// A connector may need a few other accounts to try the app's search on.
+	accounts := make([]*account, 6)
+	for i := range accounts {
+		accounts[i] = t.newAccount()
+	}
+	asked := accounts[len(accounts)-2:]
+	if t.description.CannotDisable == "" {
+		t.disable("Disable", asked[0])
+	}
+	for _, a := range asked {
+		ask(a.attributes)
+	}
+	reply, err := try(t, "Screen", t.app.Screen, req)
+	if plugins.ClassOf(err) == plugins.Rejected {
+		unless(err.Error())
+	} else if err != nil {
+		fail("Screen failed %s", classed(err))
+	}
+	for _, index := range reply.Absent {
+		if index < 0 || index > len(asked) {
+			fail("Screen gave the index %d for %d users", index, len(req.Users))
+		} else if index > 0 {
+			fail("Screen ruled out %s, who would get a second account", label(asked[index-1].Ref))
+		}
+	}
+}
+
 // listAll returns the accounts by id.
 func (t *trial) listAll(req plugins.ListRequest) map[string]plugins.Account {
 	all, cursors := map[string]plugins.Account{}, map[string]bool{}

@@ -156,6 +156,19 @@ func (c *flawed) Find(ctx context.Context, req plugins.FindRequest) (plugins.Fin
 	return plugins.FindResponse{}, nil
 }
 
+func (c *flawed) Screen(_ context.Context, req plugins.ScreenRequest) (reply plugins.ScreenResponse, _ error) {
+	defer c.lock()()
+	for i, user := range req.Users {
+		has := func(a *memoryAccount) bool {
+			return a.Name == user.Attributes["login"].String() && (a.Active || !c.is("screens only active accounts"))
+		}
+		if !slices.ContainsFunc(slices.Collect(maps.Values(c.accounts)), has) {
+			reply.Absent = append(reply.Absent, i)
+		}
+	}
+	return reply, nil
+}
+
 // edit changes one account.
 func (c *flawed) edit(ref plugins.Ref, change func(*memoryAccount)) (plugins.Result, error) {
 	defer c.lock()()

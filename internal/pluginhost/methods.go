@@ -14,6 +14,7 @@ var _ interface {
 	plugins.PasswordSetter
 	plugins.RoleAssigner
 	plugins.RoleEditor
+	plugins.Screener
 } = (*Client)(nil)
 
 type nothing struct{}
@@ -84,6 +85,11 @@ func (c *Client) Delete(ctx context.Context, req plugins.AccountRequest) (plugin
 // List implements [plugins.Lister].
 func (c *Client) List(ctx context.Context, req plugins.ListRequest) (plugins.ListResponse, error) {
 	return call[plugins.ListResponse](ctx, c, req, "List", pluginpb.ConnectorClient.List)
+}
+
+// Screen implements [plugins.Screener].
+func (c *Client) Screen(ctx context.Context, req plugins.ScreenRequest) (plugins.ScreenResponse, error) {
+	return call[plugins.ScreenResponse](ctx, c, req, "Screen", pluginpb.ConnectorClient.Screen)
 }
 
 // GrantLicense implements [plugins.Licenser].

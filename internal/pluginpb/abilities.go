@@ -8,4 +8,5 @@ const (
 	EditRolesAbility = "edit_roles"
 	LicensesAbility  = "licenses"
 	PasswordsAbility = "passwords"
+	ScreenAbility    = "screen"
 )

@@ -364,8 +364,8 @@ type Manifest struct {
 	Name     string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	Version  string                 `protobuf:"bytes,2,opt,name=version,proto3" json:"version,omitempty"`
 	Settings []*Setting             `protobuf:"bytes,3,rep,name=settings,proto3" json:"settings,omitempty"`
-	// Of accounts, list, roles, edit_roles, licenses and passwords, those that
-	// some settings allow. It is empty if the plugin does not say.
+	// Of accounts, list, roles, edit_roles, licenses, passwords and screen, those
+	// that some settings allow. It is empty if the plugin does not say.
 	Abilities     []string `protobuf:"bytes,4,rep,name=abilities,proto3" json:"abilities,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1459,6 +1459,94 @@ func (x *FindResponse) GetSimilar() []*Account {
 	return nil
 }
 
+type ScreenRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Users         []*FindRequest         `protobuf:"bytes,1,rep,name=users,proto3" json:"users,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ScreenRequest) Reset() {
+	*x = ScreenRequest{}
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ScreenRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ScreenRequest) ProtoMessage() {}
+
+func (x *ScreenRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ScreenRequest.ProtoReflect.Descriptor instead.
+func (*ScreenRequest) Descriptor() ([]byte, []int) {
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *ScreenRequest) GetUsers() []*FindRequest {
+	if x != nil {
+		return x.Users
+	}
+	return nil
+}
+
+type ScreenResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Absent        []int64                `protobuf:"varint,1,rep,packed,name=absent,proto3" json:"absent,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ScreenResponse) Reset() {
+	*x = ScreenResponse{}
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ScreenResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ScreenResponse) ProtoMessage() {}
+
+func (x *ScreenResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ScreenResponse.ProtoReflect.Descriptor instead.
+func (*ScreenResponse) Descriptor() ([]byte, []int) {
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *ScreenResponse) GetAbsent() []int64 {
+	if x != nil {
+		return x.Absent
+	}
+	return nil
+}
+
 type AccountRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Account       *Ref                   `protobuf:"bytes,1,opt,name=account,proto3" json:"account,omitempty"`
@@ -1469,7 +1557,7 @@ type AccountRequest struct {
 
 func (x *AccountRequest) Reset() {
 	*x = AccountRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[19]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1481,7 +1569,7 @@ func (x *AccountRequest) String() string {
 func (*AccountRequest) ProtoMessage() {}
 
 func (x *AccountRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[19]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1494,7 +1582,7 @@ func (x *AccountRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AccountRequest.ProtoReflect.Descriptor instead.
 func (*AccountRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{19}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *AccountRequest) GetAccount() *Ref {
@@ -1523,7 +1611,7 @@ type CreateRequest struct {
 
 func (x *CreateRequest) Reset() {
 	*x = CreateRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[20]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1535,7 +1623,7 @@ func (x *CreateRequest) String() string {
 func (*CreateRequest) ProtoMessage() {}
 
 func (x *CreateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[20]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1548,7 +1636,7 @@ func (x *CreateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateRequest.ProtoReflect.Descriptor instead.
 func (*CreateRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{20}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *CreateRequest) GetAttributes() []*NamedValue {
@@ -1591,7 +1679,7 @@ type UpdateRequest struct {
 
 func (x *UpdateRequest) Reset() {
 	*x = UpdateRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[21]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1603,7 +1691,7 @@ func (x *UpdateRequest) String() string {
 func (*UpdateRequest) ProtoMessage() {}
 
 func (x *UpdateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[21]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1616,7 +1704,7 @@ func (x *UpdateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateRequest.ProtoReflect.Descriptor instead.
 func (*UpdateRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{21}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *UpdateRequest) GetAccount() *Ref {
@@ -1657,7 +1745,7 @@ type LicenseRequest struct {
 
 func (x *LicenseRequest) Reset() {
 	*x = LicenseRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[22]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1669,7 +1757,7 @@ func (x *LicenseRequest) String() string {
 func (*LicenseRequest) ProtoMessage() {}
 
 func (x *LicenseRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[22]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1682,7 +1770,7 @@ func (x *LicenseRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LicenseRequest.ProtoReflect.Descriptor instead.
 func (*LicenseRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{22}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *LicenseRequest) GetAccount() *Ref {
@@ -1709,7 +1797,7 @@ type PasswordRequest struct {
 
 func (x *PasswordRequest) Reset() {
 	*x = PasswordRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[23]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1721,7 +1809,7 @@ func (x *PasswordRequest) String() string {
 func (*PasswordRequest) ProtoMessage() {}
 
 func (x *PasswordRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[23]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1734,7 +1822,7 @@ func (x *PasswordRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PasswordRequest.ProtoReflect.Descriptor instead.
 func (*PasswordRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{23}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *PasswordRequest) GetAccount() *Ref {
@@ -1762,7 +1850,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[24]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1774,7 +1862,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[24]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1787,7 +1875,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{24}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Result) GetAccount() *Ref {
@@ -1823,7 +1911,7 @@ type ListRequest struct {
 
 func (x *ListRequest) Reset() {
 	*x = ListRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[25]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1835,7 +1923,7 @@ func (x *ListRequest) String() string {
 func (*ListRequest) ProtoMessage() {}
 
 func (x *ListRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[25]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1848,7 +1936,7 @@ func (x *ListRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRequest.ProtoReflect.Descriptor instead.
 func (*ListRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{25}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *ListRequest) GetCursor() []byte {
@@ -1889,7 +1977,7 @@ type ListResponse struct {
 
 func (x *ListResponse) Reset() {
 	*x = ListResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[26]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1901,7 +1989,7 @@ func (x *ListResponse) String() string {
 func (*ListResponse) ProtoMessage() {}
 
 func (x *ListResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[26]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1914,7 +2002,7 @@ func (x *ListResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListResponse.ProtoReflect.Descriptor instead.
 func (*ListResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{26}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *ListResponse) GetAccounts() []*Account {
@@ -1943,7 +2031,7 @@ type Role struct {
 
 func (x *Role) Reset() {
 	*x = Role{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[27]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1955,7 +2043,7 @@ func (x *Role) String() string {
 func (*Role) ProtoMessage() {}
 
 func (x *Role) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[27]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1968,7 +2056,7 @@ func (x *Role) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Role.ProtoReflect.Descriptor instead.
 func (*Role) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{27}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Role) GetId() string {
@@ -2008,7 +2096,7 @@ type RolesRequest struct {
 
 func (x *RolesRequest) Reset() {
 	*x = RolesRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[28]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2020,7 +2108,7 @@ func (x *RolesRequest) String() string {
 func (*RolesRequest) ProtoMessage() {}
 
 func (x *RolesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[28]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2033,7 +2121,7 @@ func (x *RolesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RolesRequest.ProtoReflect.Descriptor instead.
 func (*RolesRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{28}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *RolesRequest) GetName() string {
@@ -2052,7 +2140,7 @@ type RolesResponse struct {
 
 func (x *RolesResponse) Reset() {
 	*x = RolesResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[29]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2064,7 +2152,7 @@ func (x *RolesResponse) String() string {
 func (*RolesResponse) ProtoMessage() {}
 
 func (x *RolesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[29]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2077,7 +2165,7 @@ func (x *RolesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RolesResponse.ProtoReflect.Descriptor instead.
 func (*RolesResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{29}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *RolesResponse) GetRoles() []*Role {
@@ -2097,7 +2185,7 @@ type MembershipRequest struct {
 
 func (x *MembershipRequest) Reset() {
 	*x = MembershipRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[30]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2109,7 +2197,7 @@ func (x *MembershipRequest) String() string {
 func (*MembershipRequest) ProtoMessage() {}
 
 func (x *MembershipRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[30]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2122,7 +2210,7 @@ func (x *MembershipRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembershipRequest.ProtoReflect.Descriptor instead.
 func (*MembershipRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{30}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *MembershipRequest) GetAccount() *Ref {
@@ -2149,7 +2237,7 @@ type CreateRoleRequest struct {
 
 func (x *CreateRoleRequest) Reset() {
 	*x = CreateRoleRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[31]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2161,7 +2249,7 @@ func (x *CreateRoleRequest) String() string {
 func (*CreateRoleRequest) ProtoMessage() {}
 
 func (x *CreateRoleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[31]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2174,7 +2262,7 @@ func (x *CreateRoleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateRoleRequest.ProtoReflect.Descriptor instead.
 func (*CreateRoleRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{31}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *CreateRoleRequest) GetRole() *Role {
@@ -2200,7 +2288,7 @@ type RoleRequest struct {
 
 func (x *RoleRequest) Reset() {
 	*x = RoleRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[32]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2212,7 +2300,7 @@ func (x *RoleRequest) String() string {
 func (*RoleRequest) ProtoMessage() {}
 
 func (x *RoleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[32]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2225,7 +2313,7 @@ func (x *RoleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RoleRequest.ProtoReflect.Descriptor instead.
 func (*RoleRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{32}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *RoleRequest) GetRole() *Role {
@@ -2244,7 +2332,7 @@ type DeleteRoleResponse struct {
 
 func (x *DeleteRoleResponse) Reset() {
 	*x = DeleteRoleResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[33]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2256,7 +2344,7 @@ func (x *DeleteRoleResponse) String() string {
 func (*DeleteRoleResponse) ProtoMessage() {}
 
 func (x *DeleteRoleResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[33]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2269,7 +2357,7 @@ func (x *DeleteRoleResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteRoleResponse.ProtoReflect.Descriptor instead.
 func (*DeleteRoleResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{33}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *DeleteRoleResponse) GetKept() string {
@@ -2391,7 +2479,11 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\x06leaver\x18\x03 \x01(\bR\x06leaver\"\x82\x01\n" +
 	"\fFindResponse\x126\n" +
 	"\x05match\x18\x01 \x01(\v2 .scimbridge.connector.v1.AccountR\x05match\x12:\n" +
-	"\asimilar\x18\x02 \x03(\v2 .scimbridge.connector.v1.AccountR\asimilar\"\x8d\x01\n" +
+	"\asimilar\x18\x02 \x03(\v2 .scimbridge.connector.v1.AccountR\asimilar\"K\n" +
+	"\rScreenRequest\x12:\n" +
+	"\x05users\x18\x01 \x03(\v2$.scimbridge.connector.v1.FindRequestR\x05users\"(\n" +
+	"\x0eScreenResponse\x12\x16\n" +
+	"\x06absent\x18\x01 \x03(\x03R\x06absent\"\x8d\x01\n" +
 	"\x0eAccountRequest\x126\n" +
 	"\aaccount\x18\x01 \x01(\v2\x1c.scimbridge.connector.v1.RefR\aaccount\x12C\n" +
 	"\n" +
@@ -2467,7 +2559,7 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\x10SETTING_TYPE_INT\x10\x02\x12\x19\n" +
 	"\x15SETTING_TYPE_DURATION\x10\x03\x12\x15\n" +
 	"\x11SETTING_TYPE_LIST\x10\x04\x12\x17\n" +
-	"\x13SETTING_TYPE_OBJECT\x10\x052\xb4\x0f\n" +
+	"\x13SETTING_TYPE_OBJECT\x10\x052\x93\x10\n" +
 	"\tConnector\x12L\n" +
 	"\aInspect\x12\x1e.scimbridge.connector.v1.Empty\x1a!.scimbridge.connector.v1.Manifest\x12S\n" +
 	"\x04Open\x12$.scimbridge.connector.v1.OpenRequest\x1a%.scimbridge.connector.v1.OpenResponse\x12_\n" +
@@ -2481,7 +2573,8 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\aDisable\x12'.scimbridge.connector.v1.AccountRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12V\n" +
 	"\x06Enable\x12'.scimbridge.connector.v1.AccountRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12V\n" +
 	"\x06Delete\x12'.scimbridge.connector.v1.AccountRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12W\n" +
-	"\x04List\x12$.scimbridge.connector.v1.ListRequest\x1a%.scimbridge.connector.v1.ListResponse(\x010\x01\x12\\\n" +
+	"\x04List\x12$.scimbridge.connector.v1.ListRequest\x1a%.scimbridge.connector.v1.ListResponse(\x010\x01\x12]\n" +
+	"\x06Screen\x12&.scimbridge.connector.v1.ScreenRequest\x1a'.scimbridge.connector.v1.ScreenResponse(\x010\x01\x12\\\n" +
 	"\fGrantLicense\x12'.scimbridge.connector.v1.LicenseRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12^\n" +
 	"\x0eReleaseLicense\x12'.scimbridge.connector.v1.LicenseRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12\\\n" +
 	"\vSetPassword\x12(.scimbridge.connector.v1.PasswordRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12Z\n" +
@@ -2510,7 +2603,7 @@ func file_scimbridge_connector_v1_connector_proto_rawDescGZIP() []byte {
 }
 
 var file_scimbridge_connector_v1_connector_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_scimbridge_connector_v1_connector_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
+var file_scimbridge_connector_v1_connector_proto_msgTypes = make([]protoimpl.MessageInfo, 36)
 var file_scimbridge_connector_v1_connector_proto_goTypes = []any{
 	(Class)(0),                  // 0: scimbridge.connector.v1.Class
 	(SettingType)(0),            // 1: scimbridge.connector.v1.SettingType
@@ -2533,35 +2626,37 @@ var file_scimbridge_connector_v1_connector_proto_goTypes = []any{
 	(*Account)(nil),             // 18: scimbridge.connector.v1.Account
 	(*FindRequest)(nil),         // 19: scimbridge.connector.v1.FindRequest
 	(*FindResponse)(nil),        // 20: scimbridge.connector.v1.FindResponse
-	(*AccountRequest)(nil),      // 21: scimbridge.connector.v1.AccountRequest
-	(*CreateRequest)(nil),       // 22: scimbridge.connector.v1.CreateRequest
-	(*UpdateRequest)(nil),       // 23: scimbridge.connector.v1.UpdateRequest
-	(*LicenseRequest)(nil),      // 24: scimbridge.connector.v1.LicenseRequest
-	(*PasswordRequest)(nil),     // 25: scimbridge.connector.v1.PasswordRequest
-	(*Result)(nil),              // 26: scimbridge.connector.v1.Result
-	(*ListRequest)(nil),         // 27: scimbridge.connector.v1.ListRequest
-	(*ListResponse)(nil),        // 28: scimbridge.connector.v1.ListResponse
-	(*Role)(nil),                // 29: scimbridge.connector.v1.Role
-	(*RolesRequest)(nil),        // 30: scimbridge.connector.v1.RolesRequest
-	(*RolesResponse)(nil),       // 31: scimbridge.connector.v1.RolesResponse
-	(*MembershipRequest)(nil),   // 32: scimbridge.connector.v1.MembershipRequest
-	(*CreateRoleRequest)(nil),   // 33: scimbridge.connector.v1.CreateRoleRequest
-	(*RoleRequest)(nil),         // 34: scimbridge.connector.v1.RoleRequest
-	(*DeleteRoleResponse)(nil),  // 35: scimbridge.connector.v1.DeleteRoleResponse
-	(*durationpb.Duration)(nil), // 36: google.protobuf.Duration
+	(*ScreenRequest)(nil),       // 21: scimbridge.connector.v1.ScreenRequest
+	(*ScreenResponse)(nil),      // 22: scimbridge.connector.v1.ScreenResponse
+	(*AccountRequest)(nil),      // 23: scimbridge.connector.v1.AccountRequest
+	(*CreateRequest)(nil),       // 24: scimbridge.connector.v1.CreateRequest
+	(*UpdateRequest)(nil),       // 25: scimbridge.connector.v1.UpdateRequest
+	(*LicenseRequest)(nil),      // 26: scimbridge.connector.v1.LicenseRequest
+	(*PasswordRequest)(nil),     // 27: scimbridge.connector.v1.PasswordRequest
+	(*Result)(nil),              // 28: scimbridge.connector.v1.Result
+	(*ListRequest)(nil),         // 29: scimbridge.connector.v1.ListRequest
+	(*ListResponse)(nil),        // 30: scimbridge.connector.v1.ListResponse
+	(*Role)(nil),                // 31: scimbridge.connector.v1.Role
+	(*RolesRequest)(nil),        // 32: scimbridge.connector.v1.RolesRequest
+	(*RolesResponse)(nil),       // 33: scimbridge.connector.v1.RolesResponse
+	(*MembershipRequest)(nil),   // 34: scimbridge.connector.v1.MembershipRequest
+	(*CreateRoleRequest)(nil),   // 35: scimbridge.connector.v1.CreateRoleRequest
+	(*RoleRequest)(nil),         // 36: scimbridge.connector.v1.RoleRequest
+	(*DeleteRoleResponse)(nil),  // 37: scimbridge.connector.v1.DeleteRoleResponse
+	(*durationpb.Duration)(nil), // 38: google.protobuf.Duration
 }
 var file_scimbridge_connector_v1_connector_proto_depIdxs = []int32{
 	0,  // 0: scimbridge.connector.v1.Failure.class:type_name -> scimbridge.connector.v1.Class
-	36, // 1: scimbridge.connector.v1.Failure.wait:type_name -> google.protobuf.Duration
+	38, // 1: scimbridge.connector.v1.Failure.wait:type_name -> google.protobuf.Duration
 	5,  // 2: scimbridge.connector.v1.Failure.setting_errors:type_name -> scimbridge.connector.v1.SettingError
 	7,  // 3: scimbridge.connector.v1.Manifest.settings:type_name -> scimbridge.connector.v1.Setting
 	1,  // 4: scimbridge.connector.v1.Setting.type:type_name -> scimbridge.connector.v1.SettingType
 	3,  // 5: scimbridge.connector.v1.OpenRequest.settings:type_name -> scimbridge.connector.v1.NamedValue
 	13, // 6: scimbridge.connector.v1.OpenRequest.limits:type_name -> scimbridge.connector.v1.Limits
 	14, // 7: scimbridge.connector.v1.OpenResponse.description:type_name -> scimbridge.connector.v1.Description
-	36, // 8: scimbridge.connector.v1.OpenResponse.call_timeout:type_name -> google.protobuf.Duration
-	36, // 9: scimbridge.connector.v1.ProgressResponse.waited:type_name -> google.protobuf.Duration
-	36, // 10: scimbridge.connector.v1.Limit.per:type_name -> google.protobuf.Duration
+	38, // 8: scimbridge.connector.v1.OpenResponse.call_timeout:type_name -> google.protobuf.Duration
+	38, // 9: scimbridge.connector.v1.ProgressResponse.waited:type_name -> google.protobuf.Duration
+	38, // 10: scimbridge.connector.v1.Limit.per:type_name -> google.protobuf.Duration
 	12, // 11: scimbridge.connector.v1.Limits.reads:type_name -> scimbridge.connector.v1.Limit
 	12, // 12: scimbridge.connector.v1.Limits.writes:type_name -> scimbridge.connector.v1.Limit
 	15, // 13: scimbridge.connector.v1.Description.attributes:type_name -> scimbridge.connector.v1.Attribute
@@ -2572,71 +2667,74 @@ var file_scimbridge_connector_v1_connector_proto_depIdxs = []int32{
 	3,  // 18: scimbridge.connector.v1.FindRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
 	18, // 19: scimbridge.connector.v1.FindResponse.match:type_name -> scimbridge.connector.v1.Account
 	18, // 20: scimbridge.connector.v1.FindResponse.similar:type_name -> scimbridge.connector.v1.Account
-	17, // 21: scimbridge.connector.v1.AccountRequest.account:type_name -> scimbridge.connector.v1.Ref
-	3,  // 22: scimbridge.connector.v1.AccountRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
-	3,  // 23: scimbridge.connector.v1.CreateRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
-	29, // 24: scimbridge.connector.v1.CreateRequest.roles:type_name -> scimbridge.connector.v1.Role
-	17, // 25: scimbridge.connector.v1.UpdateRequest.account:type_name -> scimbridge.connector.v1.Ref
-	3,  // 26: scimbridge.connector.v1.UpdateRequest.changed:type_name -> scimbridge.connector.v1.NamedValue
-	3,  // 27: scimbridge.connector.v1.UpdateRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
-	17, // 28: scimbridge.connector.v1.LicenseRequest.account:type_name -> scimbridge.connector.v1.Ref
-	17, // 29: scimbridge.connector.v1.PasswordRequest.account:type_name -> scimbridge.connector.v1.Ref
-	17, // 30: scimbridge.connector.v1.Result.account:type_name -> scimbridge.connector.v1.Ref
-	18, // 31: scimbridge.connector.v1.ListResponse.accounts:type_name -> scimbridge.connector.v1.Account
-	29, // 32: scimbridge.connector.v1.RolesResponse.roles:type_name -> scimbridge.connector.v1.Role
-	17, // 33: scimbridge.connector.v1.MembershipRequest.account:type_name -> scimbridge.connector.v1.Ref
-	29, // 34: scimbridge.connector.v1.MembershipRequest.role:type_name -> scimbridge.connector.v1.Role
-	29, // 35: scimbridge.connector.v1.CreateRoleRequest.role:type_name -> scimbridge.connector.v1.Role
-	29, // 36: scimbridge.connector.v1.RoleRequest.role:type_name -> scimbridge.connector.v1.Role
-	2,  // 37: scimbridge.connector.v1.Connector.Inspect:input_type -> scimbridge.connector.v1.Empty
-	8,  // 38: scimbridge.connector.v1.Connector.Open:input_type -> scimbridge.connector.v1.OpenRequest
-	10, // 39: scimbridge.connector.v1.Connector.Progress:input_type -> scimbridge.connector.v1.ProgressRequest
-	2,  // 40: scimbridge.connector.v1.Connector.Close:input_type -> scimbridge.connector.v1.Empty
-	2,  // 41: scimbridge.connector.v1.Connector.Check:input_type -> scimbridge.connector.v1.Empty
-	19, // 42: scimbridge.connector.v1.Connector.Find:input_type -> scimbridge.connector.v1.FindRequest
-	21, // 43: scimbridge.connector.v1.Connector.Get:input_type -> scimbridge.connector.v1.AccountRequest
-	22, // 44: scimbridge.connector.v1.Connector.Create:input_type -> scimbridge.connector.v1.CreateRequest
-	23, // 45: scimbridge.connector.v1.Connector.Update:input_type -> scimbridge.connector.v1.UpdateRequest
-	21, // 46: scimbridge.connector.v1.Connector.Disable:input_type -> scimbridge.connector.v1.AccountRequest
-	21, // 47: scimbridge.connector.v1.Connector.Enable:input_type -> scimbridge.connector.v1.AccountRequest
-	21, // 48: scimbridge.connector.v1.Connector.Delete:input_type -> scimbridge.connector.v1.AccountRequest
-	27, // 49: scimbridge.connector.v1.Connector.List:input_type -> scimbridge.connector.v1.ListRequest
-	24, // 50: scimbridge.connector.v1.Connector.GrantLicense:input_type -> scimbridge.connector.v1.LicenseRequest
-	24, // 51: scimbridge.connector.v1.Connector.ReleaseLicense:input_type -> scimbridge.connector.v1.LicenseRequest
-	25, // 52: scimbridge.connector.v1.Connector.SetPassword:input_type -> scimbridge.connector.v1.PasswordRequest
-	30, // 53: scimbridge.connector.v1.Connector.Roles:input_type -> scimbridge.connector.v1.RolesRequest
-	32, // 54: scimbridge.connector.v1.Connector.AssignRole:input_type -> scimbridge.connector.v1.MembershipRequest
-	32, // 55: scimbridge.connector.v1.Connector.RemoveRole:input_type -> scimbridge.connector.v1.MembershipRequest
-	33, // 56: scimbridge.connector.v1.Connector.CreateRole:input_type -> scimbridge.connector.v1.CreateRoleRequest
-	34, // 57: scimbridge.connector.v1.Connector.RenameRole:input_type -> scimbridge.connector.v1.RoleRequest
-	34, // 58: scimbridge.connector.v1.Connector.DeleteRole:input_type -> scimbridge.connector.v1.RoleRequest
-	6,  // 59: scimbridge.connector.v1.Connector.Inspect:output_type -> scimbridge.connector.v1.Manifest
-	9,  // 60: scimbridge.connector.v1.Connector.Open:output_type -> scimbridge.connector.v1.OpenResponse
-	11, // 61: scimbridge.connector.v1.Connector.Progress:output_type -> scimbridge.connector.v1.ProgressResponse
-	2,  // 62: scimbridge.connector.v1.Connector.Close:output_type -> scimbridge.connector.v1.Empty
-	2,  // 63: scimbridge.connector.v1.Connector.Check:output_type -> scimbridge.connector.v1.Empty
-	20, // 64: scimbridge.connector.v1.Connector.Find:output_type -> scimbridge.connector.v1.FindResponse
-	18, // 65: scimbridge.connector.v1.Connector.Get:output_type -> scimbridge.connector.v1.Account
-	26, // 66: scimbridge.connector.v1.Connector.Create:output_type -> scimbridge.connector.v1.Result
-	26, // 67: scimbridge.connector.v1.Connector.Update:output_type -> scimbridge.connector.v1.Result
-	26, // 68: scimbridge.connector.v1.Connector.Disable:output_type -> scimbridge.connector.v1.Result
-	26, // 69: scimbridge.connector.v1.Connector.Enable:output_type -> scimbridge.connector.v1.Result
-	26, // 70: scimbridge.connector.v1.Connector.Delete:output_type -> scimbridge.connector.v1.Result
-	28, // 71: scimbridge.connector.v1.Connector.List:output_type -> scimbridge.connector.v1.ListResponse
-	26, // 72: scimbridge.connector.v1.Connector.GrantLicense:output_type -> scimbridge.connector.v1.Result
-	26, // 73: scimbridge.connector.v1.Connector.ReleaseLicense:output_type -> scimbridge.connector.v1.Result
-	26, // 74: scimbridge.connector.v1.Connector.SetPassword:output_type -> scimbridge.connector.v1.Result
-	31, // 75: scimbridge.connector.v1.Connector.Roles:output_type -> scimbridge.connector.v1.RolesResponse
-	26, // 76: scimbridge.connector.v1.Connector.AssignRole:output_type -> scimbridge.connector.v1.Result
-	26, // 77: scimbridge.connector.v1.Connector.RemoveRole:output_type -> scimbridge.connector.v1.Result
-	29, // 78: scimbridge.connector.v1.Connector.CreateRole:output_type -> scimbridge.connector.v1.Role
-	2,  // 79: scimbridge.connector.v1.Connector.RenameRole:output_type -> scimbridge.connector.v1.Empty
-	35, // 80: scimbridge.connector.v1.Connector.DeleteRole:output_type -> scimbridge.connector.v1.DeleteRoleResponse
-	59, // [59:81] is the sub-list for method output_type
-	37, // [37:59] is the sub-list for method input_type
-	37, // [37:37] is the sub-list for extension type_name
-	37, // [37:37] is the sub-list for extension extendee
-	0,  // [0:37] is the sub-list for field type_name
+	19, // 21: scimbridge.connector.v1.ScreenRequest.users:type_name -> scimbridge.connector.v1.FindRequest
+	17, // 22: scimbridge.connector.v1.AccountRequest.account:type_name -> scimbridge.connector.v1.Ref
+	3,  // 23: scimbridge.connector.v1.AccountRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	3,  // 24: scimbridge.connector.v1.CreateRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	31, // 25: scimbridge.connector.v1.CreateRequest.roles:type_name -> scimbridge.connector.v1.Role
+	17, // 26: scimbridge.connector.v1.UpdateRequest.account:type_name -> scimbridge.connector.v1.Ref
+	3,  // 27: scimbridge.connector.v1.UpdateRequest.changed:type_name -> scimbridge.connector.v1.NamedValue
+	3,  // 28: scimbridge.connector.v1.UpdateRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	17, // 29: scimbridge.connector.v1.LicenseRequest.account:type_name -> scimbridge.connector.v1.Ref
+	17, // 30: scimbridge.connector.v1.PasswordRequest.account:type_name -> scimbridge.connector.v1.Ref
+	17, // 31: scimbridge.connector.v1.Result.account:type_name -> scimbridge.connector.v1.Ref
+	18, // 32: scimbridge.connector.v1.ListResponse.accounts:type_name -> scimbridge.connector.v1.Account
+	31, // 33: scimbridge.connector.v1.RolesResponse.roles:type_name -> scimbridge.connector.v1.Role
+	17, // 34: scimbridge.connector.v1.MembershipRequest.account:type_name -> scimbridge.connector.v1.Ref
+	31, // 35: scimbridge.connector.v1.MembershipRequest.role:type_name -> scimbridge.connector.v1.Role
+	31, // 36: scimbridge.connector.v1.CreateRoleRequest.role:type_name -> scimbridge.connector.v1.Role
+	31, // 37: scimbridge.connector.v1.RoleRequest.role:type_name -> scimbridge.connector.v1.Role
+	2,  // 38: scimbridge.connector.v1.Connector.Inspect:input_type -> scimbridge.connector.v1.Empty
+	8,  // 39: scimbridge.connector.v1.Connector.Open:input_type -> scimbridge.connector.v1.OpenRequest
+	10, // 40: scimbridge.connector.v1.Connector.Progress:input_type -> scimbridge.connector.v1.ProgressRequest
+	2,  // 41: scimbridge.connector.v1.Connector.Close:input_type -> scimbridge.connector.v1.Empty
+	2,  // 42: scimbridge.connector.v1.Connector.Check:input_type -> scimbridge.connector.v1.Empty
+	19, // 43: scimbridge.connector.v1.Connector.Find:input_type -> scimbridge.connector.v1.FindRequest
+	23, // 44: scimbridge.connector.v1.Connector.Get:input_type -> scimbridge.connector.v1.AccountRequest
+	24, // 45: scimbridge.connector.v1.Connector.Create:input_type -> scimbridge.connector.v1.CreateRequest
+	25, // 46: scimbridge.connector.v1.Connector.Update:input_type -> scimbridge.connector.v1.UpdateRequest
+	23, // 47: scimbridge.connector.v1.Connector.Disable:input_type -> scimbridge.connector.v1.AccountRequest
+	23, // 48: scimbridge.connector.v1.Connector.Enable:input_type -> scimbridge.connector.v1.AccountRequest
+	23, // 49: scimbridge.connector.v1.Connector.Delete:input_type -> scimbridge.connector.v1.AccountRequest
+	29, // 50: scimbridge.connector.v1.Connector.List:input_type -> scimbridge.connector.v1.ListRequest
+	21, // 51: scimbridge.connector.v1.Connector.Screen:input_type -> scimbridge.connector.v1.ScreenRequest
+	26, // 52: scimbridge.connector.v1.Connector.GrantLicense:input_type -> scimbridge.connector.v1.LicenseRequest
+	26, // 53: scimbridge.connector.v1.Connector.ReleaseLicense:input_type -> scimbridge.connector.v1.LicenseRequest
+	27, // 54: scimbridge.connector.v1.Connector.SetPassword:input_type -> scimbridge.connector.v1.PasswordRequest
+	32, // 55: scimbridge.connector.v1.Connector.Roles:input_type -> scimbridge.connector.v1.RolesRequest
+	34, // 56: scimbridge.connector.v1.Connector.AssignRole:input_type -> scimbridge.connector.v1.MembershipRequest
+	34, // 57: scimbridge.connector.v1.Connector.RemoveRole:input_type -> scimbridge.connector.v1.MembershipRequest
+	35, // 58: scimbridge.connector.v1.Connector.CreateRole:input_type -> scimbridge.connector.v1.CreateRoleRequest
+	36, // 59: scimbridge.connector.v1.Connector.RenameRole:input_type -> scimbridge.connector.v1.RoleRequest
+	36, // 60: scimbridge.connector.v1.Connector.DeleteRole:input_type -> scimbridge.connector.v1.RoleRequest
+	6,  // 61: scimbridge.connector.v1.Connector.Inspect:output_type -> scimbridge.connector.v1.Manifest
+	9,  // 62: scimbridge.connector.v1.Connector.Open:output_type -> scimbridge.connector.v1.OpenResponse
+	11, // 63: scimbridge.connector.v1.Connector.Progress:output_type -> scimbridge.connector.v1.ProgressResponse
+	2,  // 64: scimbridge.connector.v1.Connector.Close:output_type -> scimbridge.connector.v1.Empty
+	2,  // 65: scimbridge.connector.v1.Connector.Check:output_type -> scimbridge.connector.v1.Empty
+	20, // 66: scimbridge.connector.v1.Connector.Find:output_type -> scimbridge.connector.v1.FindResponse
+	18, // 67: scimbridge.connector.v1.Connector.Get:output_type -> scimbridge.connector.v1.Account
+	28, // 68: scimbridge.connector.v1.Connector.Create:output_type -> scimbridge.connector.v1.Result
+	28, // 69: scimbridge.connector.v1.Connector.Update:output_type -> scimbridge.connector.v1.Result
+	28, // 70: scimbridge.connector.v1.Connector.Disable:output_type -> scimbridge.connector.v1.Result
+	28, // 71: scimbridge.connector.v1.Connector.Enable:output_type -> scimbridge.connector.v1.Result
+	28, // 72: scimbridge.connector.v1.Connector.Delete:output_type -> scimbridge.connector.v1.Result
+	30, // 73: scimbridge.connector.v1.Connector.List:output_type -> scimbridge.connector.v1.ListResponse
+	22, // 74: scimbridge.connector.v1.Connector.Screen:output_type -> scimbridge.connector.v1.ScreenResponse
+	28, // 75: scimbridge.connector.v1.Connector.GrantLicense:output_type -> scimbridge.connector.v1.Result
+	28, // 76: scimbridge.connector.v1.Connector.ReleaseLicense:output_type -> scimbridge.connector.v1.Result
+	28, // 77: scimbridge.connector.v1.Connector.SetPassword:output_type -> scimbridge.connector.v1.Result
+	33, // 78: scimbridge.connector.v1.Connector.Roles:output_type -> scimbridge.connector.v1.RolesResponse
+	28, // 79: scimbridge.connector.v1.Connector.AssignRole:output_type -> scimbridge.connector.v1.Result
+	28, // 80: scimbridge.connector.v1.Connector.RemoveRole:output_type -> scimbridge.connector.v1.Result
+	31, // 81: scimbridge.connector.v1.Connector.CreateRole:output_type -> scimbridge.connector.v1.Role
+	2,  // 82: scimbridge.connector.v1.Connector.RenameRole:output_type -> scimbridge.connector.v1.Empty
+	37, // 83: scimbridge.connector.v1.Connector.DeleteRole:output_type -> scimbridge.connector.v1.DeleteRoleResponse
+	61, // [61:84] is the sub-list for method output_type
+	38, // [38:61] is the sub-list for method input_type
+	38, // [38:38] is the sub-list for extension type_name
+	38, // [38:38] is the sub-list for extension extendee
+	0,  // [0:38] is the sub-list for field type_name
 }
 
 func init() { file_scimbridge_connector_v1_connector_proto_init() }
@@ -2650,7 +2748,7 @@ func file_scimbridge_connector_v1_connector_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_scimbridge_connector_v1_connector_proto_rawDesc), len(file_scimbridge_connector_v1_connector_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   34,
+			NumMessages:   36,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

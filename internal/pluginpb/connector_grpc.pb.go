@@ -38,6 +38,7 @@ const (
 	Connector_Enable_FullMethodName         = "/scimbridge.connector.v1.Connector/Enable"
 	Connector_Delete_FullMethodName         = "/scimbridge.connector.v1.Connector/Delete"
 	Connector_List_FullMethodName           = "/scimbridge.connector.v1.Connector/List"
+	Connector_Screen_FullMethodName         = "/scimbridge.connector.v1.Connector/Screen"
 	Connector_GrantLicense_FullMethodName   = "/scimbridge.connector.v1.Connector/GrantLicense"
 	Connector_ReleaseLicense_FullMethodName = "/scimbridge.connector.v1.Connector/ReleaseLicense"
 	Connector_SetPassword_FullMethodName    = "/scimbridge.connector.v1.Connector/SetPassword"
@@ -74,6 +75,7 @@ type ConnectorClient interface {
 	Enable(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[AccountRequest, Result], error)
 	Delete(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[AccountRequest, Result], error)
 	List(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[ListRequest, ListResponse], error)
+	Screen(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[ScreenRequest, ScreenResponse], error)
 	GrantLicense(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[LicenseRequest, Result], error)
 	ReleaseLicense(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[LicenseRequest, Result], error)
 	SetPassword(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[PasswordRequest, Result], error)
@@ -250,9 +252,22 @@ func (c *connectorClient) List(ctx context.Context, opts ...grpc.CallOption) (gr
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Connector_ListClient = grpc.BidiStreamingClient[ListRequest, ListResponse]
 
+func (c *connectorClient) Screen(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[ScreenRequest, ScreenResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[9], Connector_Screen_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ScreenRequest, ScreenResponse]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_ScreenClient = grpc.BidiStreamingClient[ScreenRequest, ScreenResponse]
+
 func (c *connectorClient) GrantLicense(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[LicenseRequest, Result], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[9], Connector_GrantLicense_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[10], Connector_GrantLicense_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -265,7 +280,7 @@ type Connector_GrantLicenseClient = grpc.BidiStreamingClient[LicenseRequest, Res
 
 func (c *connectorClient) ReleaseLicense(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[LicenseRequest, Result], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[10], Connector_ReleaseLicense_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[11], Connector_ReleaseLicense_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -278,7 +293,7 @@ type Connector_ReleaseLicenseClient = grpc.BidiStreamingClient[LicenseRequest, R
 
 func (c *connectorClient) SetPassword(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[PasswordRequest, Result], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[11], Connector_SetPassword_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[12], Connector_SetPassword_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -291,7 +306,7 @@ type Connector_SetPasswordClient = grpc.BidiStreamingClient[PasswordRequest, Res
 
 func (c *connectorClient) Roles(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RolesRequest, RolesResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[12], Connector_Roles_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[13], Connector_Roles_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -304,7 +319,7 @@ type Connector_RolesClient = grpc.BidiStreamingClient[RolesRequest, RolesRespons
 
 func (c *connectorClient) AssignRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[MembershipRequest, Result], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[13], Connector_AssignRole_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[14], Connector_AssignRole_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -317,7 +332,7 @@ type Connector_AssignRoleClient = grpc.BidiStreamingClient[MembershipRequest, Re
 
 func (c *connectorClient) RemoveRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[MembershipRequest, Result], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[14], Connector_RemoveRole_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[15], Connector_RemoveRole_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -330,7 +345,7 @@ type Connector_RemoveRoleClient = grpc.BidiStreamingClient[MembershipRequest, Re
 
 func (c *connectorClient) CreateRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[CreateRoleRequest, Role], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[15], Connector_CreateRole_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[16], Connector_CreateRole_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -343,7 +358,7 @@ type Connector_CreateRoleClient = grpc.BidiStreamingClient[CreateRoleRequest, Ro
 
 func (c *connectorClient) RenameRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RoleRequest, Empty], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[16], Connector_RenameRole_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[17], Connector_RenameRole_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -356,7 +371,7 @@ type Connector_RenameRoleClient = grpc.BidiStreamingClient[RoleRequest, Empty]
 
 func (c *connectorClient) DeleteRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RoleRequest, DeleteRoleResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[17], Connector_DeleteRole_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[18], Connector_DeleteRole_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -392,6 +407,7 @@ type ConnectorServer interface {
 	Enable(grpc.BidiStreamingServer[AccountRequest, Result]) error
 	Delete(grpc.BidiStreamingServer[AccountRequest, Result]) error
 	List(grpc.BidiStreamingServer[ListRequest, ListResponse]) error
+	Screen(grpc.BidiStreamingServer[ScreenRequest, ScreenResponse]) error
 	GrantLicense(grpc.BidiStreamingServer[LicenseRequest, Result]) error
 	ReleaseLicense(grpc.BidiStreamingServer[LicenseRequest, Result]) error
 	SetPassword(grpc.BidiStreamingServer[PasswordRequest, Result]) error
@@ -449,6 +465,9 @@ func (UnimplementedConnectorServer) Delete(grpc.BidiStreamingServer[AccountReque
 }
 func (UnimplementedConnectorServer) List(grpc.BidiStreamingServer[ListRequest, ListResponse]) error {
 	return status.Error(codes.Unimplemented, "method List not implemented")
+}
+func (UnimplementedConnectorServer) Screen(grpc.BidiStreamingServer[ScreenRequest, ScreenResponse]) error {
+	return status.Error(codes.Unimplemented, "method Screen not implemented")
 }
 func (UnimplementedConnectorServer) GrantLicense(grpc.BidiStreamingServer[LicenseRequest, Result]) error {
 	return status.Error(codes.Unimplemented, "method GrantLicense not implemented")
@@ -633,6 +652,13 @@ func _Connector_List_Handler(srv interface{}, stream grpc.ServerStream) error {
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Connector_ListServer = grpc.BidiStreamingServer[ListRequest, ListResponse]
 
+func _Connector_Screen_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).Screen(&grpc.GenericServerStream[ScreenRequest, ScreenResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_ScreenServer = grpc.BidiStreamingServer[ScreenRequest, ScreenResponse]
+
 func _Connector_GrantLicense_Handler(srv interface{}, stream grpc.ServerStream) error {
 	return srv.(ConnectorServer).GrantLicense(&grpc.GenericServerStream[LicenseRequest, Result]{ServerStream: stream})
 }
@@ -772,6 +798,12 @@ var Connector_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "List",
 			Handler:       _Connector_List_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
+		},
+		{
+			StreamName:    "Screen",
+			Handler:       _Connector_Screen_Handler,
 			ServerStreams: true,
 			ClientStreams: true,
 		},

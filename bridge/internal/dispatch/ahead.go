@@ -21,7 +21,7 @@ const (
 	shortBacklog = 16
 	// More jobs are started when fewer than shortLine are in line for a slot,
 	// and up to burst at once, as each look at the lane has its cost.
-	shortLine = 16
+	shortLine = 32
 	burst     = 48
 	// queuePatience bounds how stale a queued job's search gets, and how long
 	// it keeps another from a name that it has locked.

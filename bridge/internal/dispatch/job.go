@@ -167,7 +167,7 @@ func (t *Target) runJob(ctx context.Context, task queue.Task, slot *slot) error 
 		}
 		j.task.Since = cmp.Or(before.released, j.task.Since)
 		// A revocation does not queue for a slot, but moves to its own lane.
-		if slot.held || (!step.revocation && slot.take()) {
+		if slot.held || (!step.revocation && (isUser && user.screen(ctx, step) || slot.take())) {
 			j.take(ctx, step)
 		}
 	}

@@ -14,17 +14,31 @@ type locks[K comparable] struct {
 
 // lock takes all keys at once, so that two callers cannot deadlock.
 func (l *locks[K]) lock(ctx context.Context, keys ...K) (unlock func(), err error) {
-	released := make(chan struct{})
 	for {
-		busy := l.tryLock(keys, released)
-		if busy == nil {
-			break
+		unlock, busy := l.tryLock(keys...)
+		if unlock != nil {
+			return unlock, nil
 		}
 		select {
 		case <-busy:
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		}
+	}
+}
+
+// tryLock returns either unlock, or what to wait for.
+func (l *locks[K]) tryLock(keys ...K) (unlock func(), busy <-chan struct{}) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, key := range keys {
+		if busy := l.held[key]; busy != nil {
+			return nil, busy
+		}
+	}
+	released := make(chan struct{})
+	for _, key := range keys {
+		put(&l.held, key, released)
 	}
 	return func() {
 		l.mu.Lock()
@@ -34,22 +48,4 @@ func (l *locks[K]) lock(ctx context.Context, keys ...K) (unlock func(), err erro
 		}
 		close(released)
 	}, nil
-}
-
-// tryLock returns nil on success, and otherwise what to wait for.
-func (l *locks[K]) tryLock(keys []K, released chan struct{}) <-chan struct{} {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	for _, key := range keys {
-		if busy := l.held[key]; busy != nil {
-			return busy
-		}
-	}
-	if l.held == nil {
-		l.held = map[K]chan struct{}{}
-	}
-	for _, key := range keys {
-		l.held[key] = released
-	}
-	return nil
 }

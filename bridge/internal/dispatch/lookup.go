@@ -29,6 +29,9 @@ type finding struct {
 // Failing that, it returns a match that another user holds, if there was one.
 func (w *userWork) lookUp(ctx context.Context) (finding, error) {
 	var best finding
+	if w.absent {
+		return best, nil
+	}
 	for _, lead := range w.decision.Leads() {
 		request := plugins.FindRequest{Attributes: lead.Attributes, Leaver: w.decision.Action != ""}
 		if w.link.Creating != nil && lead.Trust == mapping.OwnWrite {

@@ -11,7 +11,7 @@ import (
 )
 
 // gatherFor is how long a shared commit waits for more jobs.
-const gatherFor = 16 * time.Millisecond
+const gatherFor = 12 * time.Millisecond
 
 // sharedCommits joins the commits of jobs that run ahead, as no call waits for those.
 type sharedCommits struct {

@@ -16,7 +16,9 @@ type report struct {
 	answer chan<- bool
 	// place is the job's, if it asks for a slot or will be back for one.
 	place int
-	ended bool
+	// recorded is set if the job's next call is its write.
+	recorded bool
+	ended    bool
 }
 
 // slot is a job's right to call the app. A target has `concurrency` of them.
@@ -24,27 +26,35 @@ type slot struct {
 	subject queue.Subject
 	reports chan<- report
 	// place numbers, from 1, the jobs that begin without a slot.
-	place int
-	held  bool
+	place      int
+	held, lent bool
 }
 
-func (s *slot) leave() { s.giveUp(report{subject: s.subject}) }
-
-// lend is leave for a job that records its write, and keeps its place meanwhile.
-func (s *slot) lend() { s.giveUp(report{subject: s.subject, place: s.place}) }
-
-func (s *slot) giveUp(r report) {
+func (s *slot) leave() {
 	if s.held {
 		s.held = false
-		s.reports <- r
+		s.reports <- report{subject: s.subject}
+	}
+}
+
+// lend is leave for a job that records its write, and keeps its place meanwhile.
+func (s *slot) lend() {
+	if s.held || !s.lent {
+		s.held, s.lent = false, true
+		s.reports <- report{subject: s.subject, place: s.place}
 	}
 }
 
 // take waits for a slot if need be, and reports false if the job is turned back.
-func (s *slot) take() bool {
+func (s *slot) take() bool { return s.takeAt(s.place) }
+
+// takeFirst is take for a read that many jobs wait for.
+func (s *slot) takeFirst() bool { return s.takeAt(0) }
+
+func (s *slot) takeAt(place int) bool {
 	if !s.held {
 		answer := make(chan bool, 1)
-		s.reports <- report{subject: s.subject, answer: answer, place: s.place}
+		s.reports <- report{subject: s.subject, answer: answer, place: place, recorded: s.lent}
 		s.held = <-answer
 	}
 	return s.held
@@ -70,8 +80,6 @@ type slots struct {
 type ticket struct {
 	report
 	expires time.Time
-	// recorded is set if the job's next call is its write.
-	recorded bool
 }
 
 func newSlots() slots {
@@ -88,7 +96,6 @@ func (s *slots) calling() int { return len(s.busy) - len(s.away) }
 func (s *slots) inLine() int { return len(s.queued) + len(s.reading) }
 
 func (s *slots) note(r report) {
-	_, recorded := s.recording[r.subject]
 	delete(s.recording, r.subject)
 	switch delete(s.reading, r.subject); {
 	case r.ended:
@@ -97,7 +104,7 @@ func (s *slots) note(r report) {
 		delete(s.outdated, r.subject)
 	case r.answer != nil:
 		i, _ := slices.BinarySearchFunc(s.queued, r.place, func(t ticket, place int) int { return cmp.Compare(t.place, place) })
-		s.queued = slices.Insert(s.queued, i, ticket{r, time.Now().Add(queuePatience), recorded})
+		s.queued = slices.Insert(s.queued, i, ticket{r, time.Now().Add(queuePatience)})
 	default:
 		if s.away[r.subject] = true; r.place > 0 {
 			s.recording[r.subject] = r.place

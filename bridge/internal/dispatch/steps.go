@@ -85,7 +85,8 @@ func (w *userWork) write(ctx context.Context, step mapping.Step) error {
 
 // lockNames is for the steps that find, take or free an account's name.
 func (w *userWork) lockNames(ctx context.Context, op mapping.Op) (err error) {
-	if !slices.Contains([]mapping.Op{mapping.Provision, mapping.Search, mapping.Update, mapping.Delete}, op) {
+	// A screening has locked the names that it searched for.
+	if w.absent || !slices.Contains([]mapping.Op{mapping.Provision, mapping.Search, mapping.Update, mapping.Delete}, op) {
 		return nil
 	}
 	names := []plugins.Attributes{w.link.Attributes, w.link.Sent, w.decision.Attributes}

@@ -42,6 +42,7 @@ type App interface {
 	plugins.RoleAssigner
 	plugins.RoleEditor
 	plugins.PasswordSetter
+	plugins.Screener
 }
 
 // Store is the part of the store that a dispatcher uses.
@@ -129,12 +130,13 @@ type Target struct {
 	pools       *pools
 	brake       *brake
 
-	memory   memory
-	health   health
-	survey   survey
-	pace     pace
-	inFlight inFlight
-	shared   sharedCommits
+	memory     memory
+	health     health
+	survey     survey
+	pace       pace
+	inFlight   inFlight
+	shared     sharedCommits
+	screenings screenings
 	// quick is set if the job that last searched or wrote for a user had no slow call.
 	quick atomic.Bool
 	// doubted wakes the rechecks.

@@ -28,6 +28,8 @@ type userWork struct {
 	// the write that the slot is given up around.
 	ahead     *slot
 	lendsSlot bool
+	// absent is set if a screening has shown that the user has no account.
+	absent bool
 	// slow is set once a call has taken quickCall or longer.
 	slow bool
 	// password is the sealed one that waits, if any.

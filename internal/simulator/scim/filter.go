@@ -18,6 +18,7 @@ type comparison struct {
 var (
 	comparisonSyntax = regexp.MustCompile(`^(?i)([a-z][\w-]*)(?:\.([a-z][\w-]*))? eq ("(?:[^"\\]|\\.)*"|true|false|-?\d+)`)
 	andSyntax        = regexp.MustCompile(`^(?i) and `)
+	orSyntax         = regexp.MustCompile(`^(?i) or `)
 )
 
 // parseFilter reads a filter from the start of text, and returns what follows.
@@ -37,6 +38,17 @@ func parseFilter(text string) (f filter, rest string, ok bool) {
 			return f, text, true
 		}
 		text = text[len(and):]
+	}
+}
+
+// parseAlternatives reads all of text as filters joined by "or".
+func parseAlternatives(text string) (alternatives []filter, ok bool) {
+	for {
+		f, rest, ok := parseFilter(text)
+		or := orSyntax.FindString(rest)
+		if alternatives, text = append(alternatives, f), rest[len(or):]; !ok || or == "" {
+			return alternatives, ok && rest == ""
+		}
 	}
 }
 

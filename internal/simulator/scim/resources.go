@@ -53,23 +53,25 @@ func (s *Server) search(c *collection, text string) ([]*resource, *refusal) {
 	if s.options.Vendor == Bitwarden {
 		return s.bitwardenSearch(c, text), nil
 	}
-	f, rest, ok := parseFilter(text)
-	if !ok || rest != "" {
-		return nil, invalid("invalidFilter", "only eq comparisons joined by and are supported: %s", text)
+	alternatives, ok := parseAlternatives(text)
+	if !ok || len(alternatives) > 1 && (s.options.NoOrFilter || s.options.Vendor != "") {
+		return nil, invalid("invalidFilter", "the filter is not supported: %s", text)
 	}
-	if s.options.NoExternalIDFilter && f.names("externalId") {
+	all := slices.Concat(alternatives...)
+	if s.options.NoExternalIDFilter && all.names("externalId") {
 		return nil, invalid("invalidFilter", "externalId cannot be searched")
 	}
-	if s.refusesFilter(c, f) {
+	if s.refusesFilter(c, all) {
 		return nil, invalid("invalidFilter", "Unsupported Search Filter")
 	}
 	var found []*resource
+	rendered := all.names("id") || all.names("groups")
 	for _, r := range c.all {
 		doc := r.doc
-		if f.names("id") || f.names("groups") {
+		if rendered {
 			doc = s.render(c, r)
 		}
-		if f.matches(doc, s.options.CaseSensitiveFilter) {
+		if slices.ContainsFunc(alternatives, func(f filter) bool { return f.matches(doc, s.options.CaseSensitiveFilter) }) {
 			found = append(found, r)
 		}
 	}

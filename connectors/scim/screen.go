@@ -1,0 +1,146 @@
+package scim
+
+import (
+	"context"
+	"errors"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/scimbridge/scimbridge/internal/scim"
+	"github.com/scimbridge/scimbridge/plugins"
+)
+
+// maxFilterBytes keeps a query, as it is sent, under the 2,048 bytes that IIS allows.
+const maxFilterBytes = 1950
+
+var errNoAlternatives = plugins.Errorf(plugins.Rejected, `the app does not search for several names joined by "or"`)
+
+// witnesses are two users who exist. Servers read only the start or the end of
+// a filter, or find nothing for one that they do not know. So one witness opens
+// each filter and the other closes it, both in another letter case, and a reply
+// counts only if it has both.
+type witnesses struct {
+	first, last string
+	// pageHeld is the size of the page they were on. A reply as long may have been cut.
+	pageHeld int
+}
+
+// Screen searches for many userNames joined by "or".
+func (c *connector) Screen(ctx context.Context, req plugins.ScreenRequest) (plugins.ScreenResponse, error) {
+	var response plugins.ScreenResponse
+	if !c.profile.screens || !c.filtersBy(ctx, c.users.naming) {
+		return response, errNoAlternatives
+	}
+	known := c.witnesses.Load()
+	fresh := known == nil
+	if fresh {
+		var err error
+		if known, err = c.chooseWitnesses(ctx); known == nil {
+			return response, err
+		}
+		c.witnesses.Store(known)
+	}
+	for _, names := range known.batches(req.Users) {
+		found, whole, err := c.foundAmong(ctx, known, names)
+		proven := found[scim.Fold(known.first)] && found[scim.Fold(known.last)]
+		switch {
+		case err != nil:
+			return plugins.ScreenResponse{}, err
+		case whole && !proven && fresh:
+			return plugins.ScreenResponse{}, errNoAlternatives
+		case !whole || !proven:
+			// A witness may have left, and a larger page may be had by now.
+			c.witnesses.Store(nil)
+			return response, nil
+		}
+		for _, name := range names {
+			if !found[scim.Fold(name.text)] {
+				response.Absent = append(response.Absent, name.index)
+			}
+		}
+	}
+	return response, nil
+}
+
+// chooseWitnesses returns nil if the app has too few users.
+func (c *connector) chooseWitnesses(ctx context.Context) (*witnesses, error) {
+	p, err := c.page(ctx, c.users, nil, cursor{})
+	if err != nil {
+		return nil, err
+	}
+	var names []string
+	for _, user := range p.resources {
+		name := c.users.nameOf(user)
+		if other := swapCase(name); other != name && isPlain(name) && !slices.ContainsFunc(names, func(had string) bool { return scim.Fold(had) == scim.Fold(name) }) {
+			if names = append(names, other); len(names) == 2 && len(p.resources) > 2 {
+				return &witnesses{names[0], names[1], len(p.resources)}, nil
+			}
+		}
+	}
+	return nil, nil
+}
+
+// isPlain reports whether a name is safe beside others, even on a server that
+// only splits a filter at its blanks or quotes.
+func isPlain(name string) bool {
+	return name != "" && !strings.ContainsAny(name, " ()[]") && scim.Quote(name) == `"`+name+`"`
+}
+
+// soughtName is the userName of the request's user at an index.
+type soughtName struct {
+	index int
+	text  string
+}
+
+func alternative(name string) string { return " or userName eq " + scim.Quote(name) }
+
+func sentSize(name string) int {
+	text := alternative(name)
+	return len(url.QueryEscape(text)) + 2*strings.Count(text, " ")
+}
+
+// batches divides the plain names among filters of a size that servers take.
+func (w *witnesses) batches(users []plugins.FindRequest) (batches [][]soughtName) {
+	most, room := maxFilterBytes-sentSize(w.first)-sentSize(w.last), 0
+	for i, user := range users {
+		name := user.Attributes["userName"].String()
+		size := sentSize(name)
+		if !isPlain(name) || size > most {
+			continue
+		}
+		if size > room {
+			batches, room = append(batches, nil), most
+		}
+		last := &batches[len(batches)-1]
+		*last, room = append(*last, soughtName{i, name}), room-size
+	}
+	return batches
+}
+
+// foundAmong returns the folded names that one search finds, and whether that is all of them.
+func (c *connector) foundAmong(ctx context.Context, w *witnesses, names []soughtName) (found map[string]bool, whole bool, _ error) {
+	asked := map[string]bool{scim.Fold(w.first): true, scim.Fold(w.last): true}
+	var filter strings.Builder
+	filter.WriteString("userName eq " + scim.Quote(w.first))
+	for _, name := range names {
+		asked[scim.Fold(name.text)] = true
+		filter.WriteString(alternative(name.text))
+	}
+	filter.WriteString(alternative(w.last))
+
+	p, err := c.page(ctx, c.users, url.Values{"filter": {filter.String()}}, cursor{})
+	if errors.Is(err, errFilterRefused) {
+		return nil, false, errNoAlternatives
+	} else if err != nil {
+		return nil, false, err
+	}
+	found = map[string]bool{}
+	for _, user := range p.resources {
+		name := scim.Fold(c.users.nameOf(user))
+		if found[name] = true; !asked[name] {
+			return nil, false, errNoAlternatives
+		}
+	}
+	return found, len(p.resources) < w.pageHeld && p.next.Total <= len(p.resources), nil
+}

@@ -1,0 +1,111 @@
+package scim_test
+
+import (
+	"fmt"
+	"net/http"
+	"net/url"
+	"strings"
+	"testing"
+
+	"github.com/scimbridge/scimbridge/connectors/internal/expect"
+	"github.com/scimbridge/scimbridge/internal/bridgetest"
+	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
+	"github.com/scimbridge/scimbridge/plugins"
+)
+
+// screened returns the names that Screen rules out, joined by commas.
+func (r rig) screened(names ...string) (string, error) {
+	var req plugins.ScreenRequest
+	for _, name := range names {
+		req.Users = append(req.Users, plugins.FindRequest{Attributes: values(texts{"userName": name})})
+	}
+	reply, err := r.c.Screen(r.t.Context(), req)
+	var absent []string
+	for _, i := range reply.Absent {
+		absent = append(absent, names[i])
+	}
+	return strings.Join(absent, ","), err
+}
+
+func (r rig) wantScreened(want string, names ...string) {
+	r.t.Helper()
+	got, err := r.screened(names...)
+	expect.OK(r.t, err)
+	expect.Equal(r.t, "ruled out", got, want)
+}
+
+func TestScreenRulesOutOnlyPlainNamesWithoutAnAccount(t *testing.T) {
+	r := newRig(t, options{})
+	r.addUsers(9)
+	r.AddUser("gone", document{"active": false})
+	r.wantScreened("ada+x@example.com,zoë", "ada+x@example.com", "USER5", "gone", "user0", "", `DOM\bob`, `a" or "b`, "a or b", "zoë")
+	r.Forget()
+	r.wantScreened("ada,bob", "ada", "bob")
+	expect.Equal(t, "calls", r.calls(), "GET")
+}
+
+func TestScreenKeepsItsQueriesShort(t *testing.T) {
+	r := newRig(t, options{})
+	r.addUsers(3)
+	var names []string
+	for i := range 100 {
+		names = append(names, fmt.Sprintf("zoë.%03d@example.com", i))
+	}
+	r.wantScreened(strings.Join(names, ","), append(names, strings.Repeat("x", 2000))...)
+	requests := r.Requests()
+	for _, request := range requests {
+		if _, query, _ := strings.Cut(request.Target, "?"); len(query) > 2048 {
+			t.Errorf("a query has %d bytes", len(query))
+		}
+	}
+	expect.Equal(t, "requests, with discovery and the first page", len(requests), 6)
+}
+
+func TestScreenTrustsNoServerThatMisreadsTheFilter(t *testing.T) {
+	for kind, c := range map[string]struct {
+		options options
+		// reads returns the terms that the server goes by.
+		reads func(terms []string) []string
+	}{
+		"refuses it":             {options: options{NoOrFilter: true}},
+		"has no filters":         {options: options{NoFilter: true}},
+		"ignores it":             {options: options{IgnoreFilter: true}},
+		"minds the case":         {options: options{CaseSensitiveFilter: true}},
+		"has a profile":          {options: options{Vendor: simulator.Creatio}},
+		"reads only its start":   {reads: func(terms []string) []string { return terms[:2] }},
+		"reads only its end":     {reads: func(terms []string) []string { return terms[len(terms)-2:] }},
+		"takes it for one value": {reads: func([]string) []string { return []string{`userName eq "nobody"`} }},
+	} {
+		t.Run(kind, func(t *testing.T) {
+			c.options.Token, c.options.BasePath = token, basePath
+			server := simulator.New(c.options)
+			r := app{server, bridgetest.Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+				if filter := r.URL.Query().Get("filter"); c.reads != nil && filter != "" {
+					r.URL.RawQuery = url.Values{"filter": {strings.Join(c.reads(strings.Split(filter, " or ")), " or ")}}.Encode()
+				}
+				server.ServeHTTP(w, r)
+			})), c.options.Vendor}.open(t, nil)
+			r.addUsers(9)
+			_, err := r.screened("ada", "user5", "bob")
+			expect.Error(t, err, plugins.Rejected, `joined by "or"`)
+		})
+	}
+}
+
+func TestScreenTrustsNoReplyThatMayBeCut(t *testing.T) {
+	r := newRig(t, options{PageSize: 4})
+	r.addUsers(9)
+	r.rewrite("GET /Users", func(list document) { list["totalResults"] = list["itemsPerPage"] })
+	r.wantScreened("", "user4", "user5", "user6", "ada")
+	r.wantScreened("ada", "user4", "ada")
+}
+
+func TestScreenFindsNewWitnesses(t *testing.T) {
+	r := newRig(t, options{})
+	r.wantScreened("", "ada")
+	r.addUsers(4)
+	r.wantScreened("ada", "ada")
+	r.EditUser(r.only(t, "user0").ID, func(user document) { user["userName"] = "renamed" })
+	r.wantScreened("", "ada")
+	r.wantScreened("ada", "ada")
+}
