@@ -10,6 +10,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -23,10 +24,9 @@ type app struct {
 	// singly is set for an app that refuses a search for several names.
 	singly atomic.Bool
 
-	mu  sync.Mutex
-	ids map[string]int
-	// firstPage holds the names that a search without a filter shows.
-	firstPage []string
+	mu    sync.Mutex
+	ids   map[string]int
+	names []string
 	// doubled is set if a user was created twice.
 	doubled   bool
 	writes    int
@@ -62,16 +62,13 @@ func startDownApp() *app {
 	}))}
 }
 
-const (
-	emptyList     = `{"totalResults":0,"Resources":[]}`
-	firstPageSize = 10
-)
+const emptyList = `{"totalResults":0,"Resources":[]}`
 
-// search takes userNames joined by "or". Without a filter it shows the first
-// users, which is enough for the connector to try out how filters work.
+// search takes userNames joined by "or", or lists one page.
 func (a *app) search(w http.ResponseWriter, r *http.Request) {
+	query := r.URL.Query()
 	var names []string
-	for term := range strings.SplitSeq(r.URL.Query().Get("filter"), " or ") {
+	for term := range strings.SplitSeq(query.Get("filter"), " or ") {
 		if quoted, ok := strings.CutPrefix(term, "userName eq "); ok {
 			names = append(names, strings.ToLower(strings.Trim(quoted, `"`)))
 		}
@@ -80,18 +77,20 @@ func (a *app) search(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, `{"scimType":"invalidFilter"}`, http.StatusBadRequest)
 		return
 	}
-	var found []string
+	start, _ := strconv.Atoi(query.Get("startIndex")) // the connector sends both
+	count, _ := strconv.Atoi(query.Get("count"))
+	var page []string
 	a.mu.Lock()
 	if names == nil {
-		names = a.firstPage
+		names = a.names
+	} else {
+		names = slices.DeleteFunc(names, func(name string) bool { return a.ids[name] == 0 })
 	}
-	for _, name := range names {
-		if id := a.ids[name]; id != 0 {
-			found = append(found, fmt.Sprintf(`{"id":"%d","userName":%q,"active":true}`, id, name))
-		}
+	for i := max(start-1, 0); i < len(names) && len(page) < count; i++ {
+		page = append(page, fmt.Sprintf(`{"id":"%d","userName":%q,"active":true}`, a.ids[names[i]], names[i]))
 	}
 	a.mu.Unlock()
-	fmt.Fprintf(w, `{"totalResults":%d,"Resources":[%s]}`, len(found), strings.Join(found, ","))
+	fmt.Fprintf(w, `{"totalResults":%d,"Resources":[%s]}`, len(names), strings.Join(page, ","))
 }
 
 func (a *app) create(w http.ResponseWriter, r *http.Request) {
@@ -104,9 +103,7 @@ func (a *app) create(w http.ResponseWriter, r *http.Request) {
 	a.mu.Lock()
 	a.writes, a.lastWrite = a.writes+1, time.Now()
 	id := a.writes
-	if len(a.firstPage) < firstPageSize {
-		a.firstPage = append(a.firstPage, user.UserName)
-	}
+	a.names = append(a.names, user.UserName)
 	a.doubled = a.doubled || a.ids[user.UserName] != 0
 	a.ids[user.UserName] = id
 	a.mu.Unlock()

@@ -31,7 +31,7 @@ type stalledBacklog struct {
 }
 
 // witnesses are enough users for the connector to try a shared search on.
-var witnesses = []string{"old1", "old2", "old3"}
+var witnesses = strings.Fields("old1 old2 old3 old4 old5 old6 old7 old8")
 
 var joinerName = regexp.MustCompile(`joiner\d+`)
 
@@ -70,8 +70,8 @@ func stallBacklog(t *testing.T, options simulator.Options) stalledBacklog {
 	t.Cleanup(func() { s.release(0) })
 	app.SetFault(func(w http.ResponseWriter, r request, pass func(http.ResponseWriter)) {
 		mu.Lock()
-		// The bridge does not wait for a screening, so a stalled one would not keep its slot.
-		stall := stalled > 0 && !isScreening(r) || (isCreate(r) && (searches-creates > 4*backlogConcurrency || creates >= backlogSize*3/4))
+		// The bridge gives up on a stalled screening, so one passes if it can have a slot.
+		stall := stalled >= backlogConcurrency || stalled > 0 && !isScreening(r) || (isCreate(r) && (searches-creates > 4*backlogConcurrency || creates >= backlogSize*3/4))
 		if isCreate(r) {
 			creates++
 		} else if !isScreening(r) || !options.NoOrFilter {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
@@ -23,9 +24,14 @@ func sendBacklogs(t *testing.T, fault func(http.ResponseWriter, request, func(ht
 	}
 	app.SetFault(fault)
 	b := bridgetest.Start(t, app.target("app"))
-	for round := 0; !wanted(app.Requests()); round++ {
-		if round == 10 {
-			t.Fatal("no backlog led to the requests that were wanted")
+	for round, end := 0, time.Now().Add(4*time.Minute); !wanted(app.Requests()); round++ {
+		if time.Now().After(end) {
+			t.Fatalf("none of %d backlogs led to the requests that were wanted", round)
+		} else if round > 0 {
+			t.Log("sending another backlog")
+			// A restart ends the rest after a search that took too long.
+			b.Kill()
+			b.Launch()
 		}
 		b.Run("pause", "app")
 		for i := range 60 {

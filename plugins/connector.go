@@ -83,9 +83,10 @@ type PasswordSetter interface {
 // Screener is a connector that can search for many users in one request. In a
 // backlog, that saves a Find for each joiner who has no account.
 type Screener interface {
-	// Screen tells for which of the users Find would surely give no Match.
-	// Leaving one out is always safe, and so is any error: the bridge then calls
-	// Find. An app that cannot be searched like this is [Rejected].
+	// Screen tells for which of the users Find would surely succeed with no
+	// Match. Leaving one out is always safe, and so is any error: the bridge then
+	// calls Find. An app that cannot be searched like this is [Rejected]. The
+	// bridge cancels a call that takes more than a moment.
 	Screen(ctx context.Context, req ScreenRequest) (ScreenResponse, error)
 }
 
@@ -143,7 +144,7 @@ type FindResponse struct {
 
 // ScreenRequest describes joiners who are not linked yet.
 type ScreenRequest struct {
-	// Users have no Key, and of their Attributes only those marked Match.
+	// Users have neither Key nor Leaver, and only the Attributes marked Match.
 	Users []FindRequest
 }
 

@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/scimbridge/scimbridge/internal/scim"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -16,14 +17,19 @@ const maxFilterBytes = 1950
 
 var errNoAlternatives = plugins.Errorf(plugins.Rejected, `the app does not search for several names joined by "or"`)
 
-// witnesses are two users who exist. Servers read only the start or the end of
-// a filter, or find nothing for one that they do not know. So one witness opens
-// each filter and the other closes it, both in another letter case, and a reply
+// witnessLife keeps the last witness near the end of a listing that grows.
+const witnessLife = 10 * time.Second
+
+// witnesses are two users who exist, from the first and the last page of the
+// listing. Servers read only the start or the end of a filter, apply it to one
+// page, or find nothing for one that they do not know. So one witness opens each
+// filter and the other closes it, both in another letter case, and a reply
 // counts only if it has both.
 type witnesses struct {
 	first, last string
-	// pageHeld is the size of the page they were on. A reply as long may have been cut.
+	// pageHeld is the size of the first page. A reply as long may have been cut.
 	pageHeld int
+	expires  time.Time
 }
 
 // Screen searches for many userNames joined by "or".
@@ -33,7 +39,7 @@ func (c *connector) Screen(ctx context.Context, req plugins.ScreenRequest) (plug
 		return response, errNoAlternatives
 	}
 	known := c.witnesses.Load()
-	fresh := known == nil
+	fresh := known == nil || time.Now().After(known.expires)
 	if fresh {
 		var err error
 		if known, err = c.chooseWitnesses(ctx); known == nil {
@@ -63,22 +69,37 @@ func (c *connector) Screen(ctx context.Context, req plugins.ScreenRequest) (plug
 	return response, nil
 }
 
-// chooseWitnesses returns nil if the app has too few users.
+// chooseWitnesses returns nil if the app has too few users, or hides where its listing ends.
 func (c *connector) chooseWitnesses(ctx context.Context) (*witnesses, error) {
-	p, err := c.page(ctx, c.users, nil, cursor{})
-	if err != nil {
+	head, err := c.page(ctx, c.users, nil, cursor{})
+	held := len(head.resources)
+	if err != nil || held <= 2 {
 		return nil, err
 	}
-	var names []string
-	for _, user := range p.resources {
+	tail, err := c.page(ctx, c.users, nil, cursor{Passed: max(head.next.Total-min(held/2, 10), 0)})
+	if err != nil || len(tail.resources) >= held {
+		return nil, err
+	}
+	slices.Reverse(tail.resources)
+	last := c.witnessAmong(tail.resources, "")
+	// A disabled one also shows that the search does not hide those.
+	disabled := slices.DeleteFunc(slices.Clone(head.resources), isActive)
+	first := c.witnessAmong(append(disabled, head.resources...), last)
+	if first == "" || last == "" {
+		return nil, nil
+	}
+	return &witnesses{first, last, held, time.Now().Add(witnessLife)}, nil
+}
+
+// witnessAmong returns the first name that can serve, in its other letter case, or "".
+func (c *connector) witnessAmong(users []document, taken string) string {
+	for _, user := range users {
 		name := c.users.nameOf(user)
-		if other := swapCase(name); other != name && isPlain(name) && !slices.ContainsFunc(names, func(had string) bool { return scim.Fold(had) == scim.Fold(name) }) {
-			if names = append(names, other); len(names) == 2 && len(p.resources) > 2 {
-				return &witnesses{names[0], names[1], len(p.resources)}, nil
-			}
+		if other := swapCase(name); other != name && isPlain(name) && scim.Fold(name) != scim.Fold(taken) {
+			return other
 		}
 	}
-	return nil, nil
+	return ""
 }
 
 // isPlain reports whether a name is safe beside others, even on a server that

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 
@@ -58,7 +59,7 @@ func TestScreenKeepsItsQueriesShort(t *testing.T) {
 			t.Errorf("a query has %d bytes", len(query))
 		}
 	}
-	expect.Equal(t, "requests, with discovery and the first page", len(requests), 6)
+	expect.Equal(t, "requests, with discovery and two pages", len(requests), 7)
 }
 
 func TestScreenTrustsNoServerThatMisreadsTheFilter(t *testing.T) {
@@ -92,12 +93,36 @@ func TestScreenTrustsNoServerThatMisreadsTheFilter(t *testing.T) {
 	}
 }
 
+func TestScreenTrustsNoSearchThatLeavesUsersOut(t *testing.T) {
+	for kind, shows := range map[string]func(user document) bool{
+		"only the first users": func(user document) bool { return user["userName"].(string) < "user5" },
+		"only active users":    func(user document) bool { return user["active"] == true },
+	} {
+		t.Run(kind, func(t *testing.T) {
+			r := newRig(t, options{PageSize: 5})
+			r.AddUser("old", nil)
+			r.AddUser("older", nil)
+			r.AddUser("gone", document{"active": false})
+			r.addUsers(9)
+			r.rewrite("GET /Users?count=100&filter", func(list document) {
+				shown := slices.DeleteFunc(list["Resources"].([]any), func(user any) bool { return !shows(user.(document)) })
+				list["Resources"], list["totalResults"] = shown, len(shown)
+			})
+			_, err := r.screened("ada", "user6")
+			expect.Error(t, err, plugins.Rejected, `joined by "or"`)
+		})
+	}
+}
+
 func TestScreenTrustsNoReplyThatMayBeCut(t *testing.T) {
 	r := newRig(t, options{PageSize: 4})
 	r.addUsers(9)
-	r.rewrite("GET /Users", func(list document) { list["totalResults"] = list["itemsPerPage"] })
 	r.wantScreened("", "user4", "user5", "user6", "ada")
 	r.wantScreened("ada", "user4", "ada")
+
+	r = r.open(t, nil)
+	r.rewrite("GET /Users", func(list document) { list["totalResults"] = list["itemsPerPage"] })
+	r.wantScreened("", "ada")
 }
 
 func TestScreenFindsNewWitnesses(t *testing.T) {

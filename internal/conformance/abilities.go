@@ -3,6 +3,7 @@ package conformance
 import (
 	"crypto/rand"
 	"slices"
+	"strings"
 
 	"github.com/scimbridge/scimbridge/internal/pluginpb"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -75,36 +76,44 @@ func list(t *trial) {
 
 func screen(t *trial) {
 	var req plugins.ScreenRequest
-	ask := func(attributes plugins.Attributes) {
-		req.Users = append(req.Users, plugins.FindRequest{Attributes: only(attributes, t.match...)})
+	var people []person
+	ask := func(more ...person) []int {
+		for _, p := range more {
+			people, req.Users = append(people, p), append(req.Users, plugins.FindRequest{Attributes: only(t.attributesOf(p), t.match...)})
+		}
+		reply, err := try(t, "Screen", t.app.Screen, req)
+		if plugins.ClassOf(err) == plugins.Rejected {
+			unless(err.Error())
+		} else if err != nil {
+			fail("Screen failed %s", classed(err))
+		}
+		return reply.Absent
 	}
-	ask(t.attributesOf(t.newPerson()))
-	if _, err := try(t, "Screen", t.app.Screen, req); plugins.ClassOf(err) == plugins.Rejected {
-		unless(err.Error())
-	}
+	ask(t.newPerson())
 	// A connector may need a few other accounts to try the app's search on.
-	accounts := make([]*account, 6)
-	for i := range accounts {
-		accounts[i] = t.newAccount()
+	for range 3 {
+		t.newAccount()
 	}
-	asked := accounts[len(accounts)-2:]
+	active, leaver, shouted := t.newAccount(), t.newAccount(), t.newAccount().person
+	shouted.login, shouted.email = strings.ToUpper(shouted.login), strings.ToUpper(shouted.email)
+	t.newAccount()
 	if t.description.CannotDisable == "" {
-		t.disable("Disable", asked[0])
+		t.disable("Disable", leaver)
 	}
-	for _, a := range asked {
-		ask(a.attributes)
+	absent := ask(active.person, leaver.person, shouted)
+	if len(absent) == 0 {
+		// It may have gone by what it learnt before the accounts were made.
+		absent = ask()
 	}
-	reply, err := try(t, "Screen", t.app.Screen, req)
-	if plugins.ClassOf(err) == plugins.Rejected {
-		unless(err.Error())
-	} else if err != nil {
-		fail("Screen failed %s", classed(err))
+	if len(absent) == 0 {
+		unless("Screen rules out nobody in this app")
 	}
-	for _, index := range reply.Absent {
-		if index < 0 || index > len(asked) {
-			fail("Screen gave the index %d for %d users", index, len(req.Users))
-		} else if index > 0 {
-			fail("Screen ruled out %s, who would get a second account", label(asked[index-1].Ref))
+	for _, index := range absent {
+		if index < 0 || index >= len(people) {
+			fail("Screen gave the index %d for %d users", index, len(people))
+		}
+		if match := t.find("Find", plugins.FindRequest{Attributes: t.attributesOf(people[index])}); match != nil {
+			fail("Screen ruled out %s, who has the account %s and would get a second", people[index].email, label(match.Ref))
 		}
 	}
 }

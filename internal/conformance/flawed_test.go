@@ -135,6 +135,8 @@ func (c *flawed) fits(have, want string) bool {
 	switch c.flaw {
 	case "matches a part of the login":
 		return strings.Contains(have, want)
+	case "only Find ignores the case":
+		return strings.EqualFold(have, want)
 	case "matches a wildcard":
 		stem, _, wild := strings.Cut(want, "*")
 		return have == want || wild && strings.HasPrefix(have, stem)

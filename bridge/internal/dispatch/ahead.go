@@ -23,8 +23,8 @@ const (
 	// and up to burst at once, as each look at the lane has its cost.
 	shortLine = 32
 	burst     = 48
-	// queuePatience bounds how stale a queued job's search gets, and how long
-	// it keeps another from a name that it has locked.
+	// queuePatience bounds each wait for a slot or a screening, in which a
+	// job's search gets stale, and it keeps others from the names that it has locked.
 	queuePatience = 2 * time.Second
 	// thriftyFor is how long no search is put at risk after the app has throttled.
 	thriftyFor = time.Hour

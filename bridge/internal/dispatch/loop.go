@@ -160,6 +160,10 @@ func (l *loop) launch(ctx, calls context.Context, unsorted bool, state condition
 			}
 		}
 	}
+	if urgent {
+		// The revocation may be waiting for one of their jobs to end.
+		l.dropScreenings()
+	}
 	if unsorted || urgent {
 		return nil
 	}
@@ -186,6 +190,8 @@ func (l *loop) launchRoutine(ctx, calls context.Context, slots int, state condit
 	}
 	for _, task := range tasks {
 		switch {
+		case l.busy[task.Subject] && l.turnedBack[task.Subject]:
+			return err // it is about to end, and keeps its place
 		case l.busy[task.Subject]:
 		case l.pools.scarce(len(l.busy)):
 			return err

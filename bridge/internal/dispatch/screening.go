@@ -120,7 +120,7 @@ func (w *userWork) screen(ctx context.Context, step stepRef) bool {
 func (w *userWork) lead(ctx context.Context, shared *screening) {
 	defer close(shared.done)
 	time.Sleep(screenGather)
-	admitted := w.ahead.takeFirst()
+	admitted := w.ahead.takeAt(screeningPlace)
 	if w.screenings.close(); !admitted {
 		return
 	}

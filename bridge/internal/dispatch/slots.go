@@ -48,8 +48,8 @@ func (s *slot) lend() {
 // take waits for a slot if need be, and reports false if the job is turned back.
 func (s *slot) take() bool { return s.takeAt(s.place) }
 
-// takeFirst is take for a read that many jobs wait for.
-func (s *slot) takeFirst() bool { return s.takeAt(0) }
+// screeningPlace comes before that of any job, as many wait for a screening.
+const screeningPlace = 0
 
 func (s *slot) takeAt(place int) bool {
 	if !s.held {
@@ -116,8 +116,17 @@ func (s *slots) note(r report) {
 // all of them. It returns when the next one expires.
 func (s *slots) turnBack(all bool) (next time.Time) {
 	now := time.Now()
+	if slices.ContainsFunc(s.queued, func(t ticket) bool { return !t.expires.After(now) }) {
+		// Later joiners must not take the seats of those who start over.
+		all = true
+		for _, places := range []map[queue.Subject]int{s.reading, s.recording} {
+			for subject := range places {
+				s.outdated[subject], s.turnedBack[subject] = true, true
+			}
+		}
+	}
 	s.queued = slices.DeleteFunc(s.queued, func(t ticket) bool {
-		back := all || s.outdated[t.subject] || !t.expires.After(now)
+		back := all || s.outdated[t.subject]
 		if back {
 			s.turnedBack[t.subject] = true
 			t.answer <- false
@@ -127,6 +136,15 @@ func (s *slots) turnBack(all bool) (next time.Time) {
 		return back
 	})
 	return next
+}
+
+// dropScreenings refuses the shared searches that wait for a slot. Their jobs
+// then queue one by one, where a leaver among them is turned back.
+func (s *slots) dropScreenings() {
+	for len(s.queued) > 0 && s.queued[0].place == screeningPlace {
+		s.queued[0].answer <- false
+		s.queued = s.queued[1:]
+	}
 }
 
 // admit gives queued jobs the free ones of so many slots. No recorded write
