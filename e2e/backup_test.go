@@ -63,7 +63,6 @@ func TestBackupMovesABridgeWithItsLinksAndPendingWork(t *testing.T) {
 	old.Set(bob, "active", false)
 	group := old.Do(http.MethodGet, "/Groups/"+staff, nil).Header.Get("ETag")
 	old.Kill()
-	old.Env = []string{"SCIMBRIDGE_ADMIN_LISTEN=127.0.0.1:0"} // its port may be another bridge's by now
 	old.Run("backup", pending)
 	old.Refused("the store is not empty", "restore", settled)
 	left, _ := filepath.Glob(filepath.Join(folder, "*"))

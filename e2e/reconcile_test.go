@@ -118,7 +118,8 @@ func TestAScheduledRepairKeepsTheBrakeAndLeavesALockedAccountLocked(t *testing.T
 	bridgetest.Eventually(t, "the schedule has found the drift", func() bool { return b.Status("app").Drift == 4 })
 	wantCounts(t, b, app.states, 3, 1, 0)
 
-	b.Reconfigure(app.target("app", `max_revocations = "2/1s"`, "reconcile {\n every = \"1s\"\n repair = true\n}"))
+	b.Run("release", "app") // starts the count anew
+	b.Reconfigure(app.target("app", `max_revocations = "2/1h"`, "reconcile {\n every = \"1s\"\n repair = true\n}"))
 	bridgetest.Eventually(t, "the brake holds a repair", func() bool { return b.Status("app").Held == 1 })
 	wantCounts(t, b, app.states, 1, 3, 1)
 	b.Run("release", "app")

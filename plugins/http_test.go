@@ -182,12 +182,12 @@ func TestFaultsWithoutAReply(t *testing.T) {
 	})
 	hang := HTTPRequest{Method: http.MethodPost, Path: "hang"}
 	client := testClient(t, hanging.URL, nil, HTTPOptions{})
-	if _, err := client.Do(t.Context(), aWrite); err != nil {
-		t.Fatal(err)
-	}
-	// The connection is open by now, so the timeout cannot strike the dial.
 	client.config.Settings = Settings{"timeout": Text("100ms")}
+	// On a busy machine the timeout may strike before there is a connection.
 	_, err := client.Do(t.Context(), hang)
+	for tries := 0; ClassOf(err) == Down && tries < 50; tries++ {
+		_, err = client.Do(t.Context(), hang)
+	}
 	wantClassed(t, err, TryAgain, "no reply within the timeout of 100ms")
 
 	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)

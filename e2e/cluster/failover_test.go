@@ -72,9 +72,16 @@ func TestEveryUserEndsWithOneAccountThroughAKillAFreezeAndADatabaseRestart(t *te
 	all[victim].Launch()
 
 	victim = owner(t, all[0], "two")
+	// A create that is frozen between its lease check and its send may make a twin, as the manual says.
+	awaitOne, releaseOne := apps["one"].fillSlots(t)
+	awaitTwo, releaseTwo := apps["two"].fillSlots(t)
 	push("freeze")
+	awaitOne()
+	awaitTwo()
 	idp.SetInService(victim, false)
 	all[victim].Signal(syscall.SIGSTOP)
+	releaseOne()
+	releaseTwo()
 	takeOver(t, all[(victim+1)%3], "two", victim)
 	push("frozen")
 	all[victim].Signal(syscall.SIGCONT)
@@ -91,6 +98,12 @@ func TestEveryUserEndsWithOneAccountThroughAKillAFreezeAndADatabaseRestart(t *te
 		}
 	}
 	server.Start(t)
+	for _, node := range all {
+		bridgetest.Eventually(t, "the node has its database again", func() bool {
+			reply, err := node.Try(http.MethodGet, "/Users/"+known, nil)
+			return err == nil && reply.Status == http.StatusOK
+		})
+	}
 	pushing.Wait()
 	idp.CreateUser("last")
 	active = append(active, "last")

@@ -5,8 +5,11 @@ package cluster_test
 
 import (
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/scimbridge/scimbridge/internal/api"
@@ -46,6 +49,23 @@ func (a app) states() (states []string) {
 func (a app) await(t *testing.T, states ...string) {
 	t.Helper()
 	bridgetest.Eventually(t, fmt.Sprint("the app has ", states), func() bool { return slices.Equal(a.states(), states) })
+}
+
+// fillSlots holds back the app's answers, and await returns once a target's four slots all wait for one.
+func (a app) fillSlots(t *testing.T) (await, release func()) {
+	var held atomic.Int32
+	released := make(chan struct{})
+	release = sync.OnceFunc(func() { a.SetFault(nil); close(released) })
+	t.Cleanup(release)
+	a.SetFault(func(w http.ResponseWriter, r bridgetest.Request, pass func(http.ResponseWriter)) {
+		// A shared search is given up when it is held.
+		if r.Method != http.MethodGet || strings.Count(r.Target, "userName") == 1 {
+			held.Add(1)
+			<-released
+		}
+		pass(w)
+	})
+	return func() { bridgetest.Eventually(t, "every slot is held", func() bool { return held.Load() >= 4 }) }, release
 }
 
 func store(database, node string) string {

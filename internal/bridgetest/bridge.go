@@ -192,6 +192,8 @@ func (b *Bridge) Signal(signal os.Signal) {
 // Kill sends SIGKILL, and waits for the process to be gone.
 func (b *Bridge) Kill() { _ = b.end(syscall.SIGKILL) }
 
+var port = regexp.MustCompile(`(//[^/]+:)\d+`)
+
 func (b *Bridge) end(signal os.Signal) error {
 	b.mu.Lock()
 	process, exited := b.process, b.exited
@@ -203,6 +205,10 @@ func (b *Bridge) end(signal os.Signal) error {
 	_ = process.Process.Signal(signal) // if it has ended already, exited says how
 	select {
 	case err := <-exited:
+		// Another test's bridge may get the ports, and takes the same tokens.
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		b.scimURL, b.adminURL = port.ReplaceAllString(b.scimURL, "${1}0"), port.ReplaceAllString(b.adminURL, "${1}0")
 		return err
 	case <-time.After(patience):
 		return errors.Join(errors.New("it did not exit"), process.Process.Kill())

@@ -26,6 +26,8 @@ const (
 	closeTimeout = 5 * time.Second
 	// exitTimeout is how long a process that is on its way out gets to finish.
 	exitTimeout = 250 * time.Millisecond
+	// dyingTimeout is how long a busy machine may take to tell that a process has died.
+	dyingTimeout = 3 * time.Second
 	// maxSocketBase leaves room for go-plugin's names in a socket's 104 bytes.
 	maxSocketBase = 60
 )
@@ -170,7 +172,7 @@ func (p *process) lose() {
 	// Most likely it is dying, and its own exit status says more than a kill.
 	select {
 	case <-p.child.ended:
-	case <-time.After(exitTimeout):
+	case <-time.After(dyingTimeout):
 		p.child.kill("its connection broke")
 		<-p.child.ended
 	}

@@ -54,8 +54,8 @@ func runChild(dir string) {
 	os.Exit(1)
 }
 
+// It runs alone: until its exec, the child holds the folder locks of every open store.
 func TestG1AKillInsideAHugeCommitUndoesOnlyThat(t *testing.T) {
-	t.Parallel()
 	options := Options{Dir: t.TempDir()}
 	s := openAt(t, options, testMachine())
 	check(t, s.SetTargets(t.Context(), targets))

@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"bytes"
+	"encoding/binary"
 	"net"
 	neturl "net/url"
 	"strings"
@@ -28,6 +29,9 @@ const (
 	cutHere = "<cut here>"
 )
 
+// cancelRequest is the code that opens a request to cancel a statement.
+const cancelRequest = 80877102
+
 func newRelay(t *testing.T, url string) *relay {
 	t.Helper()
 	address := must(neturl.Parse(url))
@@ -41,6 +45,9 @@ func newRelay(t *testing.T, url string) *relay {
 		for buffer := make([]byte, 64<<10); ; {
 			n, err := from.Read(buffer)
 			data := buffer[:n]
+			if n >= 8 && binary.BigEndian.Uint32(data[4:]) == cancelRequest {
+				return // pgx sends one for a lost connection, which would race with the message
+			}
 			if at := bytes.Index(data, []byte(freezeHere)); at >= 0 && armed.Swap(false) {
 				_, _ = to.Write(data[:at])
 				data = data[at:]
