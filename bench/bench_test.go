@@ -48,6 +48,21 @@ func TestAVerdictKnowsWhichWayIsBetter(t *testing.T) {
 	}
 }
 
+func TestRoundingHidesNoMiss(t *testing.T) {
+	for _, c := range []struct {
+		goal  goal
+		value float64
+		want  string
+	}{
+		{carryGoal, 0.1189, "0.119"}, {carryGoal, 0.1211, "0.12"}, {carryGoal, 0.2496, "0.2496"},
+		{latencyGoal, 25.3, "25.3 ms"}, {idleGoal, 54.2, "54 MiB"}, {goal{}, 0.001, "0.00"},
+	} {
+		if got := c.goal.format(c.value); got != c.want {
+			t.Errorf("%v against %+v: got %s, want %s", c.value, c.goal, got, c.want)
+		}
+	}
+}
+
 func TestUsageSeesThisProcess(t *testing.T) {
 	if used := usageOf(os.Getpid()); used.processes == 0 || used.memory <= 0 {
 		t.Errorf("got %+v", used)

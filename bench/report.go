@@ -47,6 +47,21 @@ func (g goal) verdict(value float64) string {
 	return missed
 }
 
+// format rounds a value, but never onto the other side of a limit.
+func (g goal) format(value float64) string {
+	decimals := 2
+	if value >= 20 {
+		decimals = 0
+	}
+	for ; ; decimals++ {
+		text := strconv.FormatFloat(value, 'f', decimals, 64)
+		shown, _ := strconv.ParseFloat(text, 64) // it was a number just now
+		if g == (goal{}) || g.verdict(shown) == g.verdict(value) {
+			return text + g.unit
+		}
+	}
+}
+
 // report prints a Markdown table, each row as soon as it is measured.
 type report struct {
 	out      io.Writer
@@ -70,11 +85,7 @@ func (r *report) row(figure, measured, beside string, result float64, g goal) {
 		r.verdicts[g.verdict(result)]++
 		judged = fmt.Sprintf("%g%s | %g%s | %s", g.must, g.unit, g.aim, g.unit, g.verdict(result))
 	}
-	decimals := 2
-	if result >= 20 {
-		decimals = 0
-	}
-	fmt.Fprintf(r.out, "| %s | %s | %s | %.*f%s | %s |\n", figure, measured, beside, decimals, result, g.unit, judged)
+	fmt.Fprintf(r.out, "| %s | %s | %s | %s | %s |\n", figure, measured, beside, g.format(result), judged)
 }
 
 // share reports a rate as a share of another.
