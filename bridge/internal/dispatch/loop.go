@@ -161,8 +161,7 @@ func (l *loop) launch(ctx, calls context.Context, unsorted bool, state condition
 		}
 	}
 	if urgent {
-		// The revocation may be waiting for one of their jobs to end.
-		l.dropScreenings()
+		l.makeWay(l.nameWaits.Load() > 0)
 	}
 	if unsorted || urgent {
 		return nil

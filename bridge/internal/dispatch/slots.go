@@ -117,18 +117,12 @@ func (s *slots) note(r report) {
 func (s *slots) turnBack(all bool) (next time.Time) {
 	now := time.Now()
 	if slices.ContainsFunc(s.queued, func(t ticket) bool { return !t.expires.After(now) }) {
-		// Later joiners must not take the seats of those who start over.
-		all = true
-		for _, places := range []map[queue.Subject]int{s.reading, s.recording} {
-			for subject := range places {
-				s.outdated[subject], s.turnedBack[subject] = true, true
-			}
-		}
+		s.startOver()
 	}
 	s.queued = slices.DeleteFunc(s.queued, func(t ticket) bool {
 		back := all || s.outdated[t.subject]
 		if back {
-			s.turnedBack[t.subject] = true
+			s.dismiss(t.subject)
 			t.answer <- false
 		} else if next.IsZero() || t.expires.Before(next) {
 			next = t.expires
@@ -138,9 +132,33 @@ func (s *slots) turnBack(all bool) (next time.Time) {
 	return next
 }
 
-// dropScreenings refuses the shared searches that wait for a slot. Their jobs
-// then queue one by one, where a leaver among them is turned back.
-func (s *slots) dropScreenings() {
+// startOver turns back every job that waits for a slot or is about to, as later
+// joiners must not take the seats of earlier ones.
+func (s *slots) startOver() {
+	for _, places := range []map[queue.Subject]int{s.reading, s.recording} {
+		for subject := range places {
+			s.dismiss(subject)
+		}
+	}
+	for _, t := range s.queued {
+		s.dismiss(t.subject)
+		t.answer <- false
+	}
+	s.queued = nil
+}
+
+// dismiss refuses a job every slot from now on. A screening's leader asks twice.
+func (s *slots) dismiss(subject queue.Subject) {
+	s.outdated[subject], s.turnedBack[subject] = true, true
+}
+
+// makeWay is for a revocation, before which no queued job is admitted, so none
+// of them may keep what it waits for.
+func (s *slots) makeWay(nameAwaited bool) {
+	if nameAwaited {
+		s.startOver()
+	}
+	// The jobs of a refused screening queue one by one, where a leaver among them is turned back.
 	for len(s.queued) > 0 && s.queued[0].place == screeningPlace {
 		s.queued[0].answer <- false
 		s.queued = s.queued[1:]

@@ -23,7 +23,7 @@ func (s *slots) queueUp(id string, place int) (answer func() string) {
 func TestARevocationDropsOnlyTheQueuedScreenings(t *testing.T) {
 	s := newSlots()
 	job, screening := s.queueUp("job", 1), s.queueUp("leader", screeningPlace)
-	s.dropScreenings()
+	s.makeWay(false)
 	if got := job() + ", " + screening(); got != "waits, refused" {
 		t.Errorf("the job and the screening: %s", got)
 	}
@@ -40,5 +40,30 @@ func TestNobodyPassesAJobThatHasWaitedTooLong(t *testing.T) {
 	s.admit(4)
 	if got := first() + ", " + second() + ", " + third(); got != "refused, refused, refused" {
 		t.Errorf("the three jobs: %s", got)
+	}
+}
+
+func TestARevocationThatWaitsForANameEmptiesTheLine(t *testing.T) {
+	s := newSlots()
+	queued := s.queueUp("queued", 1)
+	s.recording[queue.Subject{ID: "recording"}] = 2
+	s.makeWay(true)
+	recorded := s.queueUp("recording", 2)
+	s.turnBack(false)
+	if got := queued() + ", " + recorded(); got != "refused, refused" {
+		t.Errorf("the jobs that may have the name: %s", got)
+	}
+}
+
+func TestALeaderWhoIsTurnedBackGetsNoSlotOfItsOwn(t *testing.T) {
+	s := newSlots()
+	screening := s.queueUp("leader", screeningPlace)
+	s.queued[0].expires = time.Now()
+	s.turnBack(false)
+	own := s.queueUp("leader", 1)
+	s.turnBack(false)
+	s.admit(4)
+	if got := screening() + ", " + own(); got != "refused, refused" {
+		t.Errorf("the screening and the leader's own search: %s", got)
 	}
 }

@@ -95,7 +95,14 @@ func (w *userWork) lockNames(ctx context.Context, op mapping.Op) (err error) {
 			names = append(names, lead.Attributes)
 		}
 	}
-	w.unlockNames, err = w.names.lock(ctx, w.rules.Claims(names...)...)
+	claims := w.rules.Claims(names...)
+	if w.unlockNames, _ = w.names.tryLock(claims...); w.unlockNames != nil {
+		return nil
+	}
+	w.nameWaits.Add(1)
+	defer w.nameWaits.Add(-1)
+	w.poke()
+	w.unlockNames, err = w.names.lock(ctx, claims...)
 	return err
 }
 

@@ -145,6 +145,8 @@ type Target struct {
 	// keeps two users from acting on one account name at once, and is taken second.
 	subjects locks[queue.Subject]
 	names    locks[string]
+	// nameWaits counts those who wait for a name, which a job without a slot may have.
+	nameWaits atomic.Int32
 	// sorting is held while a page of marks is sorted.
 	sorting sync.Mutex
 	// quiet is set while the loop waits and nothing is running.
