@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
@@ -188,5 +189,44 @@ func TestAQuickBacklogGivesTheAppsLastSeatsInOrder(t *testing.T) {
 	seated := app.states()
 	if len(seated) != seats || seated[seats-1] > names[seats+seats/2] {
 		t.Errorf("the seats went to %v, want about the first %d", seated, seats)
+	}
+}
+
+func TestG5NobodyIsSearchedForAheadOfASlowOrLimitedApp(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		setting    string
+		createTook time.Duration
+	}{
+		"slow writes": {createTook: 40 * time.Millisecond},
+		"rate limit":  {setting: `rate_limit { writes = "200/1s" }`},
+	} {
+		t.Run(name, func(t *testing.T) {
+			app := newSCIMApp(t, simulator.Options{})
+			for _, name := range witnesses {
+				app.AddUser(name, nil)
+			}
+			app.SetFault(func(w http.ResponseWriter, r request, pass func(http.ResponseWriter)) {
+				if isCreate(r) {
+					time.Sleep(c.createTook)
+				}
+				pass(w)
+			})
+			b := bridgetest.Start(t, app.target("app", fmt.Sprintf("concurrency = %d", backlogConcurrency), c.setting))
+			b.Run("pause", "app")
+			for i := range backlogSize / 2 {
+				b.CreateUser(fmt.Sprintf("joiner%03d", i))
+			}
+			b.Run("resume", "app")
+			b.SettleClean("app")
+			ahead := 0
+			for _, r := range app.Requests() {
+				if isCreate(r) {
+					ahead--
+				} else if ahead += len(joinerName.FindAllString(r.Target, -1)); ahead > backlogConcurrency {
+					t.Fatalf("%d joiners were searched for and not yet created, want at most %d", ahead, backlogConcurrency)
+				}
+			}
+		})
 	}
 }

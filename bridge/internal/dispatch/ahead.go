@@ -44,8 +44,9 @@ func (t *Target) mostAway() int { return 128 + 4*t.concurrency }
 
 // roomAhead is how many more jobs may run ahead now.
 func (l *loop) roomAhead(state condition) int {
-	// One slot is how an admin asks for one change after the other.
-	if l.concurrency == 1 || l.inLine() >= max(shortLine, l.concurrency) || !l.quick.Load() ||
+	// One slot is how an admin asks for one change after the other, and under a
+	// rate limit no search may be put at risk.
+	if l.concurrency == 1 || l.limited || l.inLine() >= max(shortLine, l.concurrency) || !l.quick.Load() ||
 		!l.flowing(state) || time.Since(l.state().ThrottledUntil) < thriftyFor {
 		return 0
 	}
@@ -81,8 +82,16 @@ func (w *userWork) regainSlot() bool {
 	return w.ahead.take() && (lease == nil || lease.Lasts())
 }
 
-// timeCall notes, for a call that has just ended, whether all of this job's were quick.
+// timeCall notes whether a call that has just ended was slow.
 func (w *userWork) timeCall(began time.Time) {
-	w.slow = w.slow || time.Since(began) >= quickCall
+	if time.Since(began) >= quickCall {
+		w.slow = true
+		w.quick.Store(false)
+	}
+}
+
+// timeWrite is timeCall for a write. Only that shows an app to be quick, as many search faster than they write.
+func (w *userWork) timeWrite(began time.Time) {
+	w.timeCall(began)
 	w.quick.Store(!w.slow)
 }

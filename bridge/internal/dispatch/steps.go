@@ -171,7 +171,7 @@ func (w *userWork) call(ctx context.Context, write func() (plugins.Result, error
 	}
 	began := time.Now()
 	result, err := write()
-	if w.timeCall(began); err != nil {
+	if w.timeWrite(began); err != nil {
 		return result, err
 	}
 	if w.lendsSlot {

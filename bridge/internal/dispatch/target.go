@@ -125,6 +125,7 @@ type Target struct {
 	app         App
 	rules       *mapping.Rules
 	concurrency int
+	limited     bool
 	cannotList  string
 	groups      *groupLinks
 	pools       *pools
@@ -137,7 +138,7 @@ type Target struct {
 	inFlight   inFlight
 	shared     sharedCommits
 	screenings screenings
-	// quick is set if the job that last searched or wrote for a user had no slow call.
+	// quick is set by a user's write if no call of its job was slow, and cleared by a slow call.
 	quick atomic.Bool
 	// doubted wakes the rechecks.
 	doubted chan struct{}
@@ -249,6 +250,7 @@ func spacing(limit plugins.Limit) time.Duration {
 // adopt takes on a setup, and loads what the target keeps in memory.
 func (t *Target) adopt(ctx context.Context, setup Setup) (err error) {
 	t.app, t.rules, t.concurrency, t.cannotList = setup.App, setup.Rules, setup.Concurrency, setup.App.Describe().CannotList
+	t.limited = setup.Limits != plugins.Limits{}
 	if t.groups, err = loadGroupLinks(ctx, t); err != nil {
 		return err
 	}
