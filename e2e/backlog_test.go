@@ -36,11 +36,6 @@ var witnesses = strings.Fields("old1 old2 old3 old4 old5 old6 old7 old8")
 
 var joinerName = regexp.MustCompile(`joiner\d+`)
 
-// isScreening reports whether a request is a search for several names, or the listing before it.
-func isScreening(r request) bool {
-	return r.Method == http.MethodGet && strings.Count(r.Target, "userName") != 1
-}
-
 // inStalledBacklogs runs a test where joiners can share searches, and where they cannot.
 func inStalledBacklogs(t *testing.T, test func(*testing.T, stalledBacklog)) {
 	t.Parallel()
@@ -71,15 +66,13 @@ func stallBacklog(t *testing.T, options simulator.Options) stalledBacklog {
 	t.Cleanup(func() { s.release(0) })
 	app.SetFault(func(w http.ResponseWriter, r request, pass func(http.ResponseWriter)) {
 		mu.Lock()
-		// The bridge gives up on a stalled screening, so one passes if it can have a slot.
-		stall := stalled >= backlogConcurrency || stalled > 0 && !isScreening(r) || (isCreate(r) && (searches-creates > 4*backlogConcurrency || creates >= backlogSize*3/4))
+		// The bridge gives up on a stalled screening, so a search passes if it can have a slot.
+		stall := stalled >= backlogConcurrency || isCreate(r) && (stalled > 0 || searches-creates > 4*backlogConcurrency || creates >= backlogSize*3/4)
 		if isCreate(r) {
 			creates++
-		} else if !isScreening(r) || !options.NoOrFilter {
+			s.queued = slices.DeleteFunc(s.queued, func(name string) bool { return name == joinerName.FindString(r.Body) })
+		} else if !isSharedSearch(r) || !options.NoOrFilter {
 			searches += len(joinerName.FindAllString(r.Target, -1))
-		}
-		if stall || isCreate(r) {
-			s.queued = slices.DeleteFunc(s.queued, func(name string) bool { return name == joinerName.FindString(r.Target+r.Body) })
 		}
 		if stall {
 			stalled++

@@ -67,7 +67,9 @@ func TestG2JoinersShareSearchesAndAreStillAdopted(t *testing.T) {
 
 func TestG6ASharedSearchThatGoesWrongFailsNobody(t *testing.T) {
 	t.Parallel()
-	for name, status := range map[string]int{"crashes": http.StatusInternalServerError, "is throttled": http.StatusTooManyRequests, "hangs": 0} {
+	for name, status := range map[string]int{
+		"is refused": http.StatusBadRequest, "crashes": http.StatusInternalServerError, "is throttled": http.StatusTooManyRequests, "hangs": 0,
+	} {
 		t.Run(name, func(t *testing.T) {
 			sendBacklogs(t, func(w http.ResponseWriter, r request, pass func(http.ResponseWriter)) {
 				switch {

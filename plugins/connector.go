@@ -80,7 +80,7 @@ type PasswordSetter interface {
 	SetPassword(ctx context.Context, req PasswordRequest) (Result, error)
 }
 
-// Screener is a connector that can search for many users in one request. In a
+// Screener is a connector that can search for many users in one call. In a
 // backlog, that saves a Find for each joiner who has no account.
 type Screener interface {
 	// Screen tells for which of the users Find would surely succeed with no

@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/scimbridge/scimbridge/internal/scim"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -46,6 +47,8 @@ type connector struct {
 	listing atomic.Pointer[memberships]
 	// witnesses prove each screening. They are nil until they have been chosen.
 	witnesses atomic.Pointer[witnesses]
+	// alternativesFailed is when the server last failed at a filter with "or".
+	alternativesFailed atomic.Pointer[time.Time]
 	// groupRoles holds the roles of new groups, by folded name.
 	groupRoles map[string]string
 }

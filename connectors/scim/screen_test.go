@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/internal/bridgetest"
@@ -69,10 +70,8 @@ func TestScreenTrustsNoServerThatMisreadsTheFilter(t *testing.T) {
 		reads func(terms []string) []string
 	}{
 		"refuses it":             {options: options{NoOrFilter: true}},
-		"has no filters":         {options: options{NoFilter: true}},
 		"ignores it":             {options: options{IgnoreFilter: true}},
 		"minds the case":         {options: options{CaseSensitiveFilter: true}},
-		"has a profile":          {options: options{Vendor: simulator.Creatio}},
 		"reads only its start":   {reads: func(terms []string) []string { return terms[:2] }},
 		"reads only its end":     {reads: func(terms []string) []string { return terms[len(terms)-2:] }},
 		"takes it for one value": {reads: func([]string) []string { return []string{`userName eq "nobody"`} }},
@@ -81,16 +80,57 @@ func TestScreenTrustsNoServerThatMisreadsTheFilter(t *testing.T) {
 			c.options.Token, c.options.BasePath = token, basePath
 			server := simulator.New(c.options)
 			r := app{server, bridgetest.Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-				if filter := r.URL.Query().Get("filter"); c.reads != nil && filter != "" {
+				if filter := r.URL.Query().Get("filter"); c.reads != nil && strings.Contains(filter, " or ") {
 					r.URL.RawQuery = url.Values{"filter": {strings.Join(c.reads(strings.Split(filter, " or ")), " or ")}}.Encode()
 				}
 				server.ServeHTTP(w, r)
 			})), c.options.Vendor}.open(t, nil)
 			r.addUsers(9)
-			_, err := r.screened("ada", "user5", "bob")
-			expect.Error(t, err, plugins.Rejected, `joined by "or"`)
+			r.wantScreened("ada", "ada", "user5", "bob")
+			r.wantNoAlternatives()
 		})
 	}
+}
+
+// wantNoAlternatives expects the next screening to search name by name.
+func (r rig) wantNoAlternatives() {
+	r.t.Helper()
+	r.Forget()
+	r.wantScreened("eve", "eve")
+	for _, request := range r.Requests() {
+		if strings.Contains(request.Target, "%20or%20") {
+			r.t.Errorf("the app got %s", request.Target)
+		}
+	}
+}
+
+func TestScreenIsRefusedWithAProfileOrWithoutFilters(t *testing.T) {
+	for _, o := range []options{{NoFilter: true}, {Vendor: simulator.Creatio}} {
+		_, err := newRig(t, o).screened("ada")
+		expect.Error(t, err, plugins.Rejected, "one user at a time")
+	}
+}
+
+func TestSearchesInTurnStopWhereTheyGainNothing(t *testing.T) {
+	r := newRig(t, options{NoOrFilter: true})
+	r.addUsers(9)
+	r.wantScreened("ada", "ada")
+	// How many fit into one call depends on the machine.
+	bridgetest.Eventually(t, "two are ruled out in one call", func() bool {
+		absent, err := r.screened("ada", "bob", "USER5", "eve")
+		expect.OK(t, err)
+		return absent == "ada,bob"
+	})
+
+	r.Forget()
+	r.wantScreened("", "user5", "ada")
+	expect.Equal(t, "calls after a match", r.calls(), "GET")
+	r.wantScreened("", "", "ada")
+
+	r.rewrite("GET /Users", func(document) { time.Sleep(30 * time.Millisecond) })
+	r.wantScreened("ada", "ada", "bob")
+	r.rewrite("GET /Users", func(list document) { clear(list) })
+	r.wantScreened("", "ada", "bob")
 }
 
 func TestScreenTrustsNoSearchThatLeavesUsersOut(t *testing.T) {
@@ -105,11 +145,12 @@ func TestScreenTrustsNoSearchThatLeavesUsersOut(t *testing.T) {
 			r.AddUser("gone", document{"active": false})
 			r.addUsers(9)
 			r.rewrite("GET /Users?count=100&filter", func(list document) {
-				shown := slices.DeleteFunc(list["Resources"].([]any), func(user any) bool { return !shows(user.(document)) })
+				found, _ := list["Resources"].([]any)
+				shown := slices.DeleteFunc(found, func(user any) bool { return !shows(user.(document)) })
 				list["Resources"], list["totalResults"] = shown, len(shown)
 			})
-			_, err := r.screened("ada", "user6")
-			expect.Error(t, err, plugins.Rejected, `joined by "or"`)
+			r.wantScreened("", "old", "ada", "user6")
+			r.wantNoAlternatives()
 		})
 	}
 }
