@@ -17,6 +17,9 @@ import (
 const (
 	backlogConcurrency = 3
 	backlogSize        = 100
+	// quickPatience is how long backlogs are sent on a machine that is too busy
+	// for the app to count as quick. So make test runs the QuickBacklog tests apart.
+	quickPatience = 4 * time.Minute
 )
 
 // stalledBacklog is a backlog of joiners for an app that was quick, and has stopped answering.
@@ -24,9 +27,10 @@ type stalledBacklog struct {
 	app scimApp
 	b   *bridgetest.Bridge
 	ids map[string]string
-	// queued holds joiners whose create is not under way. If the machine was quick
-	// enough for jobs to run ahead, the first have been searched for already.
+	// queued holds joiners whose create is not under way.
 	queued []string
+	// ranAhead is set if the first of them have been searched for already.
+	ranAhead bool
 	// release lets the app go on, after answering the stalled requests with a status unless that is zero.
 	release func(status int)
 }
@@ -40,7 +44,17 @@ var joinerName = regexp.MustCompile(`joiner\d+`)
 func inStalledBacklogs(t *testing.T, test func(*testing.T, stalledBacklog)) {
 	t.Parallel()
 	for name, options := range map[string]simulator.Options{"shared searches": {}, "single searches": {NoOrFilter: true}} {
-		t.Run(name, func(t *testing.T) { test(t, stallBacklog(t, options)) })
+		t.Run(name, func(t *testing.T) {
+			s := stallBacklog(t, options)
+			for end := time.Now().Add(quickPatience); !s.ranAhead; s = stallBacklog(t, options) {
+				if time.Now().After(end) {
+					t.Fatal("no backlog ran ahead")
+				}
+				s.b.Kill()
+				s.release(0)
+			}
+			test(t, s)
+		})
 	}
 }
 
@@ -66,8 +80,11 @@ func stallBacklog(t *testing.T, options simulator.Options) stalledBacklog {
 	t.Cleanup(func() { s.release(0) })
 	app.SetFault(func(w http.ResponseWriter, r request, pass func(http.ResponseWriter)) {
 		mu.Lock()
+		if isCreate(r) && stalled == 0 {
+			s.ranAhead = searches-creates > 4*backlogConcurrency
+		}
 		// The bridge gives up on a stalled screening, so a search passes if it can have a slot.
-		stall := stalled >= backlogConcurrency || isCreate(r) && (stalled > 0 || searches-creates > 4*backlogConcurrency || creates >= backlogSize*3/4)
+		stall := stalled >= backlogConcurrency || isCreate(r) && (s.ranAhead || creates >= backlogSize*3/4)
 		if isCreate(r) {
 			creates++
 			s.queued = slices.DeleteFunc(s.queued, func(name string) bool { return name == joinerName.FindString(r.Body) })
@@ -154,7 +171,7 @@ func TestG2AQuickBacklogSurvivesAKill(t *testing.T) {
 }
 
 // An intent that stayed on record would make the account pass for the bridge's own work.
-func TestG8ACreateThatWasNeverSentClaimsNoAccount(t *testing.T) {
+func TestG8AQuickBacklogClaimsNoAccountByAnUnsentCreate(t *testing.T) {
 	inStalledBacklogs(t, func(t *testing.T, s stalledBacklog) {
 		namesake := s.queued[0]
 		s.app.AddUser(namesake, simulator.Document{"active": false})

@@ -24,7 +24,7 @@ func sendBacklogs(t *testing.T, fault func(http.ResponseWriter, request, func(ht
 	}
 	app.SetFault(fault)
 	b := bridgetest.Start(t, app.target("app"))
-	for round, end := 0, time.Now().Add(4*time.Minute); !wanted(app.Requests()); round++ {
+	for round, end := 0, time.Now().Add(quickPatience); !wanted(app.Requests()); round++ {
 		if time.Now().After(end) {
 			t.Fatalf("none of %d backlogs led to the requests that were wanted", round)
 		} else if round > 0 {
@@ -51,7 +51,7 @@ func sendBacklogs(t *testing.T, fault func(http.ResponseWriter, request, func(ht
 
 func isSharedSearch(r request) bool { return strings.Contains(r.Target, "%20or%20") }
 
-func TestG2JoinersShareSearchesAndAreStillAdopted(t *testing.T) {
+func TestG2AQuickBacklogSharesSearchesAndStillAdopts(t *testing.T) {
 	t.Parallel()
 	sendBacklogs(t, nil, func(requests []request) bool {
 		searchedAlone := map[string]bool{}
@@ -65,7 +65,7 @@ func TestG2JoinersShareSearchesAndAreStillAdopted(t *testing.T) {
 	})
 }
 
-func TestG6ASharedSearchThatGoesWrongFailsNobody(t *testing.T) {
+func TestG6AQuickBacklogFailsNobodyOverASharedSearch(t *testing.T) {
 	t.Parallel()
 	for name, status := range map[string]int{
 		"is refused": http.StatusBadRequest, "crashes": http.StatusInternalServerError, "is throttled": http.StatusTooManyRequests, "hangs": 0,
