@@ -1,6 +1,7 @@
 package plugins
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -14,14 +15,18 @@ const (
 	passwordAbility = "set passwords"
 	adviseAbility   = "give advice"
 	assignAbility   = "assign roles"
+	batchAbility    = "change many members at once"
 	editAbility     = "create, rename or delete roles"
 )
+
+const defaultMembersPerCall = 100
 
 // abilitiesOf lists the interfaces that a connector implements. It never calls the connector.
 func abilitiesOf(connector Connector) []string {
 	_, lists := connector.(Lister)
 	_, assigns := connector.(RoleAssigner)
 	_, edits := connector.(RoleEditor)
+	_, batches := connector.(MemberBatcher)
 	_, licenses := connector.(Licenser)
 	_, setsPasswords := connector.(PasswordSetter)
 	var names []string
@@ -34,6 +39,7 @@ func abilitiesOf(connector Connector) []string {
 	add(pb.ListAbility, lists)
 	add(pb.RolesAbility, assigns)
 	add(pb.EditRolesAbility, edits)
+	add(pb.BatchMembersAbility, batches)
 	add(pb.LicensesAbility, licenses)
 	add(pb.PasswordsAbility, setsPasswords)
 	return names
@@ -61,6 +67,10 @@ func (s *server) describe(connector Connector) Description {
 			*each.reason = s.cannot(each.verb)
 		}
 		*each.reason = s.sanitize(*each.reason)
+	}
+	d.Groups.MembersPerCall = cmp.Or(d.Groups.MembersPerCall, defaultMembersPerCall)
+	if !slices.Contains(abilities, pb.BatchMembersAbility) {
+		d.Groups.MembersPerCall = 1
 	}
 	return d
 }

@@ -170,8 +170,11 @@ type AccountRequest struct {
 
 // CreateRequest describes a new account.
 type CreateRequest struct {
-	// Attributes holds every mapped attribute that has a value.
+	// Attributes holds every mapped attribute that has a value, and those of the config's on_create.
 	Attributes Attributes
+	// Secret names the Attributes whose values are random, such as a password's hash. They are
+	// other values in each try, and the SDK masks them in the call's error, notice and logs.
+	Secret []string
 	// Key is a UUID that stays the same while this create is retried. Where
 	// the caller chooses ids, using it makes a repeat harmless.
 	Key string
@@ -218,6 +221,10 @@ type Result struct {
 	Account Ref
 	// Roles holds the ids of the roles that Create assigned.
 	Roles []string
+	// Unwritten names the attributes that a Create or an Update was given and has not written.
+	// The bridge does not record them as applied. After a Create, it sends them in an Update.
+	// After an Update, it holds them back like values that the app has refused.
+	Unwritten []string
 	// Notice tells the admin, in plain words, about something that is no
 	// failure, such as a value that the app cannot change.
 	Notice string

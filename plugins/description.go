@@ -13,6 +13,11 @@ type Description struct {
 	// follows them. The bridge then does not doubt a match by a short login, and creates
 	// an account even if another has the user's email or full name.
 	OwnMatching bool
+	// ListShowsMatches is set if a whole listing can stand in for a joiner's Find. List must then
+	// show each account that Find could match, as Find would show it, and Find must match only by
+	// equal values of the attributes that are marked Match. Letter case and blanks around a value
+	// may differ. When many joiners wait, the bridge lists once and does not search for each.
+	ListShowsMatches bool
 	// Invites is set if an account can be [Account.Pending]. `explain` then reads the
 	// account before it says that the user has access.
 	Invites bool
@@ -115,6 +120,8 @@ type GroupRules struct {
 	CannotMirror string
 	// CannotRename says why a role keeps its name when its mirrored group is renamed.
 	CannotRename string
+	// CannotShare says why a role must have only one group, and a group only one role.
+	CannotShare string
 	// Tree is set where every new role needs a parent.
 	Tree bool
 	// DefaultRole, by name or id, is given to accounts that have no other role.
@@ -127,4 +134,7 @@ type GroupRules struct {
 	// Privileged names the roles that no group takes over by its name alone, beside common
 	// names such as "Owners". Letter case is ignored, and * stands for any text.
 	Privileged []string
+	// MembersPerCall is the most accounts in one call of a [MemberBatcher]. Zero means 100,
+	// and 1 turns batches off. The SDK sets it to 1 for any other connector.
+	MembersPerCall int
 }

@@ -15,6 +15,23 @@ type RoleAssigner interface {
 	RemoveRole(ctx context.Context, req MembershipRequest) (Result, error)
 }
 
+// MemberBatcher is a [RoleAssigner] that can change many members of one role in one call.
+// The bridge uses it for two accounts or more, up to [GroupRules.MembersPerCall].
+//
+// An error stands for the whole call, and may leave any part of it applied. The bridge then
+// sends each half alone, until AssignRole or RemoveRole shows whose error it is. So a
+// connector need not find out which member the app has refused.
+type MemberBatcher interface {
+	RoleAssigner
+	// AddMembers is AssignRole for each of the accounts. An account that is a member already is done.
+	AddMembers(ctx context.Context, req MembersRequest) (MembersResponse, error)
+	// RemoveMembers is RemoveRole for each of the accounts. An account that is no member is done.
+	RemoveMembers(ctx context.Context, req MembersRequest) (MembersResponse, error)
+	// ConfirmRemoved reads the role. An account is done only if the app shows that it is no
+	// member. If the members may be cut off or hidden, none is done, and that is no error.
+	ConfirmRemoved(ctx context.Context, req MembersRequest) (MembersResponse, error)
+}
+
 // RoleEditor is a [RoleAssigner] that can also make roles.
 type RoleEditor interface {
 	RoleAssigner
@@ -53,6 +70,28 @@ type RolesRequest struct {
 type MembershipRequest struct {
 	Account Ref
 	Role    Role
+}
+
+// MembersRequest names a role and some accounts, each once.
+type MembersRequest struct {
+	Role     Role
+	Accounts []Ref
+}
+
+// IDs returns the ids of the accounts.
+func (r MembersRequest) IDs() []string {
+	ids := make([]string, len(r.Accounts))
+	for i, account := range r.Accounts {
+		ids[i] = account.ID
+	}
+	return ids
+}
+
+// MembersResponse is the outcome of a call of a [MemberBatcher].
+type MembersResponse struct {
+	// Done holds the ids of the accounts that are done. The bridge handles each other account
+	// alone, through AssignRole, RemoveRole or Get.
+	Done []string
 }
 
 // CreateRoleRequest describes a new role.

@@ -31,6 +31,8 @@ var (
 	writePassword = operation{kind: writeRequest, ability: passwordAbility}
 	listRoles     = operation{kind: readRequest, ability: assignAbility}
 	writeMember   = operation{kind: writeRequest, ability: assignAbility, changesRole: true}
+	writeMembers  = operation{kind: writeRequest, ability: batchAbility, changesRole: true}
+	readMembers   = operation{kind: readRequest, ability: batchAbility}
 	createRole    = operation{kind: writeRequest, ability: editAbility}
 	writeRole     = operation{kind: writeRequest, ability: editAbility, changesRole: true}
 )
@@ -207,6 +209,18 @@ func (s *server) AssignRole(stream pb.Connector_AssignRoleServer) error {
 
 func (s *server) RemoveRole(stream pb.Connector_RemoveRoleServer) error {
 	return serve(s, writeMember, stream, RoleAssigner.RemoveRole)
+}
+
+func (s *server) AddMembers(stream pb.Connector_AddMembersServer) error {
+	return serve(s, writeMembers, stream, MemberBatcher.AddMembers)
+}
+
+func (s *server) RemoveMembers(stream pb.Connector_RemoveMembersServer) error {
+	return serve(s, writeMembers, stream, MemberBatcher.RemoveMembers)
+}
+
+func (s *server) ConfirmRemoved(stream pb.Connector_ConfirmRemovedServer) error {
+	return serve(s, readMembers, stream, MemberBatcher.ConfirmRemoved)
 }
 
 func (s *server) CreateRole(stream pb.Connector_CreateRoleServer) error {

@@ -14,6 +14,7 @@ var _ interface {
 	plugins.Licenser
 	plugins.PasswordSetter
 	plugins.RoleAssigner
+	plugins.MemberBatcher
 	plugins.RoleEditor
 } = (*Client)(nil)
 
@@ -126,6 +127,21 @@ func (c *Client) AssignRole(ctx context.Context, req plugins.MembershipRequest) 
 // RemoveRole implements [plugins.RoleAssigner].
 func (c *Client) RemoveRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
 	return call[plugins.Result](ctx, c, req, pb.ConnectorClient.RemoveRole)
+}
+
+// AddMembers implements [plugins.MemberBatcher].
+func (c *Client) AddMembers(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	return call[plugins.MembersResponse](ctx, c, req, pb.ConnectorClient.AddMembers)
+}
+
+// RemoveMembers implements [plugins.MemberBatcher].
+func (c *Client) RemoveMembers(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	return call[plugins.MembersResponse](ctx, c, req, pb.ConnectorClient.RemoveMembers)
+}
+
+// ConfirmRemoved implements [plugins.MemberBatcher].
+func (c *Client) ConfirmRemoved(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	return call[plugins.MembersResponse](ctx, c, req, pb.ConnectorClient.ConfirmRemoved)
 }
 
 // CreateRole implements [plugins.RoleEditor].

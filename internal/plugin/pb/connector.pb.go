@@ -369,7 +369,7 @@ type Manifest struct {
 	Version  string                 `protobuf:"bytes,2,opt,name=version,proto3" json:"version,omitempty"`
 	Settings []*Setting             `protobuf:"bytes,3,rep,name=settings,proto3" json:"settings,omitempty"`
 	// The abilities that the plugin has with at least some settings: accounts, list,
-	// roles, edit_roles, licenses or passwords. It is empty if the plugin does not say.
+	// roles, edit_roles, batch_members, licenses or passwords. It is empty if the plugin does not say.
 	Abilities     []string `protobuf:"bytes,4,rep,name=abilities,proto3" json:"abilities,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -887,6 +887,7 @@ type Description struct {
 	CannotSetPassword string                 `protobuf:"bytes,15,opt,name=cannot_set_password,json=cannotSetPassword,proto3" json:"cannot_set_password,omitempty"`
 	OwnMatching       bool                   `protobuf:"varint,16,opt,name=own_matching,json=ownMatching,proto3" json:"own_matching,omitempty"`
 	Invites           bool                   `protobuf:"varint,17,opt,name=invites,proto3" json:"invites,omitempty"`
+	ListShowsMatches  bool                   `protobuf:"varint,18,opt,name=list_shows_matches,json=listShowsMatches,proto3" json:"list_shows_matches,omitempty"`
 	unknownFields     protoimpl.UnknownFields
 	sizeCache         protoimpl.SizeCache
 }
@@ -1040,6 +1041,13 @@ func (x *Description) GetInvites() bool {
 	return false
 }
 
+func (x *Description) GetListShowsMatches() bool {
+	if x != nil {
+		return x.ListShowsMatches
+	}
+	return false
+}
+
 type Attribute struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -1136,6 +1144,8 @@ type GroupRules struct {
 	Ungrouped       string                 `protobuf:"bytes,8,opt,name=ungrouped,proto3" json:"ungrouped,omitempty"`
 	Privileged      []string               `protobuf:"bytes,9,rep,name=privileged,proto3" json:"privileged,omitempty"`
 	CannotRename    string                 `protobuf:"bytes,10,opt,name=cannot_rename,json=cannotRename,proto3" json:"cannot_rename,omitempty"`
+	MembersPerCall  int64                  `protobuf:"varint,11,opt,name=members_per_call,json=membersPerCall,proto3" json:"members_per_call,omitempty"`
+	CannotShare     string                 `protobuf:"bytes,12,opt,name=cannot_share,json=cannotShare,proto3" json:"cannot_share,omitempty"`
 	unknownFields   protoimpl.UnknownFields
 	sizeCache       protoimpl.SizeCache
 }
@@ -1236,6 +1246,20 @@ func (x *GroupRules) GetPrivileged() []string {
 func (x *GroupRules) GetCannotRename() string {
 	if x != nil {
 		return x.CannotRename
+	}
+	return ""
+}
+
+func (x *GroupRules) GetMembersPerCall() int64 {
+	if x != nil {
+		return x.MembersPerCall
+	}
+	return 0
+}
+
+func (x *GroupRules) GetCannotShare() string {
+	if x != nil {
+		return x.CannotShare
 	}
 	return ""
 }
@@ -1634,6 +1658,7 @@ type CreateRequest struct {
 	Key           string                 `protobuf:"bytes,2,opt,name=key,proto3" json:"key,omitempty"`
 	Roles         []*Role                `protobuf:"bytes,3,rep,name=roles,proto3" json:"roles,omitempty"`
 	Password      string                 `protobuf:"bytes,4,opt,name=password,proto3" json:"password,omitempty"`
+	Secret        []string               `protobuf:"bytes,5,rep,name=secret,proto3" json:"secret,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1694,6 +1719,13 @@ func (x *CreateRequest) GetPassword() string {
 		return x.Password
 	}
 	return ""
+}
+
+func (x *CreateRequest) GetSecret() []string {
+	if x != nil {
+		return x.Secret
+	}
+	return nil
 }
 
 type UpdateRequest struct {
@@ -1881,6 +1913,7 @@ type Result struct {
 	Account       *Ref                   `protobuf:"bytes,1,opt,name=account,proto3" json:"account,omitempty"`
 	Roles         []string               `protobuf:"bytes,2,rep,name=roles,proto3" json:"roles,omitempty"`
 	Notice        string                 `protobuf:"bytes,3,opt,name=notice,proto3" json:"notice,omitempty"`
+	Unwritten     []string               `protobuf:"bytes,4,rep,name=unwritten,proto3" json:"unwritten,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1934,6 +1967,13 @@ func (x *Result) GetNotice() string {
 		return x.Notice
 	}
 	return ""
+}
+
+func (x *Result) GetUnwritten() []string {
+	if x != nil {
+		return x.Unwritten
+	}
+	return nil
 }
 
 type ListRequest struct {
@@ -2436,6 +2476,102 @@ func (x *MembershipRequest) GetRole() *Role {
 	return nil
 }
 
+type MembersRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Role          *Role                  `protobuf:"bytes,1,opt,name=role,proto3" json:"role,omitempty"`
+	Accounts      []*Ref                 `protobuf:"bytes,2,rep,name=accounts,proto3" json:"accounts,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MembersRequest) Reset() {
+	*x = MembersRequest{}
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[34]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MembersRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MembersRequest) ProtoMessage() {}
+
+func (x *MembersRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[34]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MembersRequest.ProtoReflect.Descriptor instead.
+func (*MembersRequest) Descriptor() ([]byte, []int) {
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{34}
+}
+
+func (x *MembersRequest) GetRole() *Role {
+	if x != nil {
+		return x.Role
+	}
+	return nil
+}
+
+func (x *MembersRequest) GetAccounts() []*Ref {
+	if x != nil {
+		return x.Accounts
+	}
+	return nil
+}
+
+type MembersResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Done          []string               `protobuf:"bytes,1,rep,name=done,proto3" json:"done,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MembersResponse) Reset() {
+	*x = MembersResponse{}
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[35]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MembersResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MembersResponse) ProtoMessage() {}
+
+func (x *MembersResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[35]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MembersResponse.ProtoReflect.Descriptor instead.
+func (*MembersResponse) Descriptor() ([]byte, []int) {
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{35}
+}
+
+func (x *MembersResponse) GetDone() []string {
+	if x != nil {
+		return x.Done
+	}
+	return nil
+}
+
 type CreateRoleRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Role          *Role                  `protobuf:"bytes,1,opt,name=role,proto3" json:"role,omitempty"`
@@ -2446,7 +2582,7 @@ type CreateRoleRequest struct {
 
 func (x *CreateRoleRequest) Reset() {
 	*x = CreateRoleRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[34]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2458,7 +2594,7 @@ func (x *CreateRoleRequest) String() string {
 func (*CreateRoleRequest) ProtoMessage() {}
 
 func (x *CreateRoleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[34]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2471,7 +2607,7 @@ func (x *CreateRoleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateRoleRequest.ProtoReflect.Descriptor instead.
 func (*CreateRoleRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{34}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *CreateRoleRequest) GetRole() *Role {
@@ -2497,7 +2633,7 @@ type RoleRequest struct {
 
 func (x *RoleRequest) Reset() {
 	*x = RoleRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[35]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2509,7 +2645,7 @@ func (x *RoleRequest) String() string {
 func (*RoleRequest) ProtoMessage() {}
 
 func (x *RoleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[35]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2522,7 +2658,7 @@ func (x *RoleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RoleRequest.ProtoReflect.Descriptor instead.
 func (*RoleRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{35}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *RoleRequest) GetRole() *Role {
@@ -2541,7 +2677,7 @@ type DeleteRoleResponse struct {
 
 func (x *DeleteRoleResponse) Reset() {
 	*x = DeleteRoleResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[36]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2553,7 +2689,7 @@ func (x *DeleteRoleResponse) String() string {
 func (*DeleteRoleResponse) ProtoMessage() {}
 
 func (x *DeleteRoleResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[36]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2566,7 +2702,7 @@ func (x *DeleteRoleResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteRoleResponse.ProtoReflect.Descriptor instead.
 func (*DeleteRoleResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{36}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *DeleteRoleResponse) GetKept() string {
@@ -2627,7 +2763,7 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\x03per\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x03per\"v\n" +
 	"\x06Limits\x124\n" +
 	"\x05reads\x18\x01 \x01(\v2\x1e.scimbridge.connector.v1.LimitR\x05reads\x126\n" +
-	"\x06writes\x18\x02 \x01(\v2\x1e.scimbridge.connector.v1.LimitR\x06writes\"\xb4\x05\n" +
+	"\x06writes\x18\x02 \x01(\v2\x1e.scimbridge.connector.v1.LimitR\x06writes\"\xe2\x05\n" +
 	"\vDescription\x12B\n" +
 	"\n" +
 	"attributes\x18\x01 \x03(\v2\".scimbridge.connector.v1.AttributeR\n" +
@@ -2649,14 +2785,15 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\x0erevoke_warning\x18\x0e \x01(\tR\rrevokeWarning\x12.\n" +
 	"\x13cannot_set_password\x18\x0f \x01(\tR\x11cannotSetPassword\x12!\n" +
 	"\fown_matching\x18\x10 \x01(\bR\vownMatching\x12\x18\n" +
-	"\ainvites\x18\x11 \x01(\bR\ainvites\"\x96\x01\n" +
+	"\ainvites\x18\x11 \x01(\bR\ainvites\x12,\n" +
+	"\x12list_shows_matches\x18\x12 \x01(\bR\x10listShowsMatches\"\x96\x01\n" +
 	"\tAttribute\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\adefault\x18\x02 \x01(\tR\adefault\x12\x1a\n" +
 	"\brequired\x18\x03 \x01(\bR\brequired\x12\x12\n" +
 	"\x04hint\x18\x04 \x01(\tR\x04hint\x12\x14\n" +
 	"\x05match\x18\x05 \x01(\bR\x05match\x12\x15\n" +
-	"\x06one_of\x18\x06 \x03(\tR\x05oneOf\"\xd1\x02\n" +
+	"\x06one_of\x18\x06 \x03(\tR\x05oneOf\"\x9e\x03\n" +
 	"\n" +
 	"GroupRules\x12\x12\n" +
 	"\x04mode\x18\x01 \x01(\tR\x04mode\x12 \n" +
@@ -2671,7 +2808,9 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"privileged\x18\t \x03(\tR\n" +
 	"privileged\x12#\n" +
 	"\rcannot_rename\x18\n" +
-	" \x01(\tR\fcannotRename\"=\n" +
+	" \x01(\tR\fcannotRename\x12(\n" +
+	"\x10members_per_call\x18\v \x01(\x03R\x0emembersPerCall\x12!\n" +
+	"\fcannot_share\x18\f \x01(\tR\vcannotShare\"=\n" +
 	"\x03Ref\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -2712,14 +2851,15 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"attributes\x18\x02 \x03(\v2#.scimbridge.connector.v1.NamedValueR\n" +
 	"attributes\x123\n" +
 	"\x05roles\x18\x03 \x03(\v2\x1d.scimbridge.connector.v1.RoleR\x05roles\x12\x1a\n" +
-	"\blicenses\x18\x04 \x03(\tR\blicenses\"\xb7\x01\n" +
+	"\blicenses\x18\x04 \x03(\tR\blicenses\"\xcf\x01\n" +
 	"\rCreateRequest\x12C\n" +
 	"\n" +
 	"attributes\x18\x01 \x03(\v2#.scimbridge.connector.v1.NamedValueR\n" +
 	"attributes\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\tR\x03key\x123\n" +
 	"\x05roles\x18\x03 \x03(\v2\x1d.scimbridge.connector.v1.RoleR\x05roles\x12\x1a\n" +
-	"\bpassword\x18\x04 \x01(\tR\bpassword\"\xa4\x02\n" +
+	"\bpassword\x18\x04 \x01(\tR\bpassword\x12\x16\n" +
+	"\x06secret\x18\x05 \x03(\tR\x06secret\"\xa4\x02\n" +
 	"\rUpdateRequest\x126\n" +
 	"\aaccount\x18\x01 \x01(\v2\x1c.scimbridge.connector.v1.RefR\aaccount\x12=\n" +
 	"\achanged\x18\x02 \x03(\v2#.scimbridge.connector.v1.NamedValueR\achanged\x12C\n" +
@@ -2733,11 +2873,12 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\alicense\x18\x02 \x01(\tR\alicense\"e\n" +
 	"\x0fPasswordRequest\x126\n" +
 	"\aaccount\x18\x01 \x01(\v2\x1c.scimbridge.connector.v1.RefR\aaccount\x12\x1a\n" +
-	"\bpassword\x18\x02 \x01(\tR\bpassword\"n\n" +
+	"\bpassword\x18\x02 \x01(\tR\bpassword\"\x8c\x01\n" +
 	"\x06Result\x126\n" +
 	"\aaccount\x18\x01 \x01(\v2\x1c.scimbridge.connector.v1.RefR\aaccount\x12\x14\n" +
 	"\x05roles\x18\x02 \x03(\tR\x05roles\x12\x16\n" +
-	"\x06notice\x18\x03 \x01(\tR\x06notice\"w\n" +
+	"\x06notice\x18\x03 \x01(\tR\x06notice\x12\x1c\n" +
+	"\tunwritten\x18\x04 \x03(\tR\tunwritten\"w\n" +
 	"\vListRequest\x12\x16\n" +
 	"\x06cursor\x18\x01 \x01(\fR\x06cursor\x12\x1e\n" +
 	"\n" +
@@ -2776,7 +2917,12 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\x05roles\x18\x01 \x03(\v2\x1d.scimbridge.connector.v1.RoleR\x05roles\"~\n" +
 	"\x11MembershipRequest\x126\n" +
 	"\aaccount\x18\x01 \x01(\v2\x1c.scimbridge.connector.v1.RefR\aaccount\x121\n" +
-	"\x04role\x18\x02 \x01(\v2\x1d.scimbridge.connector.v1.RoleR\x04role\"X\n" +
+	"\x04role\x18\x02 \x01(\v2\x1d.scimbridge.connector.v1.RoleR\x04role\"}\n" +
+	"\x0eMembersRequest\x121\n" +
+	"\x04role\x18\x01 \x01(\v2\x1d.scimbridge.connector.v1.RoleR\x04role\x128\n" +
+	"\baccounts\x18\x02 \x03(\v2\x1c.scimbridge.connector.v1.RefR\baccounts\"%\n" +
+	"\x0fMembersResponse\x12\x12\n" +
+	"\x04done\x18\x01 \x03(\tR\x04done\"X\n" +
 	"\x11CreateRoleRequest\x121\n" +
 	"\x04role\x18\x01 \x01(\v2\x1d.scimbridge.connector.v1.RoleR\x04role\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\tR\x03key\"@\n" +
@@ -2800,7 +2946,7 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\x10SETTING_TYPE_INT\x10\x02\x12\x19\n" +
 	"\x15SETTING_TYPE_DURATION\x10\x03\x12\x15\n" +
 	"\x11SETTING_TYPE_LIST\x10\x04\x12\x17\n" +
-	"\x13SETTING_TYPE_OBJECT\x10\x052\x8b\x10\n" +
+	"\x13SETTING_TYPE_OBJECT\x10\x052\xc1\x12\n" +
 	"\tConnector\x12L\n" +
 	"\aInspect\x12\x1e.scimbridge.connector.v1.Empty\x1a!.scimbridge.connector.v1.Manifest\x12S\n" +
 	"\x04Open\x12$.scimbridge.connector.v1.OpenRequest\x1a%.scimbridge.connector.v1.OpenResponse\x12_\n" +
@@ -2823,7 +2969,11 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\n" +
 	"AssignRole\x12*.scimbridge.connector.v1.MembershipRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12]\n" +
 	"\n" +
-	"RemoveRole\x12*.scimbridge.connector.v1.MembershipRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12[\n" +
+	"RemoveRole\x12*.scimbridge.connector.v1.MembershipRequest\x1a\x1f.scimbridge.connector.v1.Result(\x010\x01\x12c\n" +
+	"\n" +
+	"AddMembers\x12'.scimbridge.connector.v1.MembersRequest\x1a(.scimbridge.connector.v1.MembersResponse(\x010\x01\x12f\n" +
+	"\rRemoveMembers\x12'.scimbridge.connector.v1.MembersRequest\x1a(.scimbridge.connector.v1.MembersResponse(\x010\x01\x12g\n" +
+	"\x0eConfirmRemoved\x12'.scimbridge.connector.v1.MembersRequest\x1a(.scimbridge.connector.v1.MembersResponse(\x010\x01\x12[\n" +
 	"\n" +
 	"CreateRole\x12*.scimbridge.connector.v1.CreateRoleRequest\x1a\x1d.scimbridge.connector.v1.Role(\x010\x01\x12V\n" +
 	"\n" +
@@ -2844,7 +2994,7 @@ func file_scimbridge_connector_v1_connector_proto_rawDescGZIP() []byte {
 }
 
 var file_scimbridge_connector_v1_connector_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_scimbridge_connector_v1_connector_proto_msgTypes = make([]protoimpl.MessageInfo, 37)
+var file_scimbridge_connector_v1_connector_proto_msgTypes = make([]protoimpl.MessageInfo, 39)
 var file_scimbridge_connector_v1_connector_proto_goTypes = []any{
 	(Class)(0),                  // 0: scimbridge.connector.v1.Class
 	(SettingType)(0),            // 1: scimbridge.connector.v1.SettingType
@@ -2882,23 +3032,25 @@ var file_scimbridge_connector_v1_connector_proto_goTypes = []any{
 	(*RolesRequest)(nil),        // 33: scimbridge.connector.v1.RolesRequest
 	(*RolesResponse)(nil),       // 34: scimbridge.connector.v1.RolesResponse
 	(*MembershipRequest)(nil),   // 35: scimbridge.connector.v1.MembershipRequest
-	(*CreateRoleRequest)(nil),   // 36: scimbridge.connector.v1.CreateRoleRequest
-	(*RoleRequest)(nil),         // 37: scimbridge.connector.v1.RoleRequest
-	(*DeleteRoleResponse)(nil),  // 38: scimbridge.connector.v1.DeleteRoleResponse
-	(*durationpb.Duration)(nil), // 39: google.protobuf.Duration
+	(*MembersRequest)(nil),      // 36: scimbridge.connector.v1.MembersRequest
+	(*MembersResponse)(nil),     // 37: scimbridge.connector.v1.MembersResponse
+	(*CreateRoleRequest)(nil),   // 38: scimbridge.connector.v1.CreateRoleRequest
+	(*RoleRequest)(nil),         // 39: scimbridge.connector.v1.RoleRequest
+	(*DeleteRoleResponse)(nil),  // 40: scimbridge.connector.v1.DeleteRoleResponse
+	(*durationpb.Duration)(nil), // 41: google.protobuf.Duration
 }
 var file_scimbridge_connector_v1_connector_proto_depIdxs = []int32{
 	0,  // 0: scimbridge.connector.v1.Failure.class:type_name -> scimbridge.connector.v1.Class
-	39, // 1: scimbridge.connector.v1.Failure.wait:type_name -> google.protobuf.Duration
+	41, // 1: scimbridge.connector.v1.Failure.wait:type_name -> google.protobuf.Duration
 	5,  // 2: scimbridge.connector.v1.Failure.setting_errors:type_name -> scimbridge.connector.v1.SettingError
 	7,  // 3: scimbridge.connector.v1.Manifest.settings:type_name -> scimbridge.connector.v1.Setting
 	1,  // 4: scimbridge.connector.v1.Setting.type:type_name -> scimbridge.connector.v1.SettingType
 	3,  // 5: scimbridge.connector.v1.OpenRequest.settings:type_name -> scimbridge.connector.v1.NamedValue
 	13, // 6: scimbridge.connector.v1.OpenRequest.limits:type_name -> scimbridge.connector.v1.Limits
 	14, // 7: scimbridge.connector.v1.OpenResponse.description:type_name -> scimbridge.connector.v1.Description
-	39, // 8: scimbridge.connector.v1.OpenResponse.call_timeout:type_name -> google.protobuf.Duration
-	39, // 9: scimbridge.connector.v1.ProgressResponse.waited:type_name -> google.protobuf.Duration
-	39, // 10: scimbridge.connector.v1.Limit.per:type_name -> google.protobuf.Duration
+	41, // 8: scimbridge.connector.v1.OpenResponse.call_timeout:type_name -> google.protobuf.Duration
+	41, // 9: scimbridge.connector.v1.ProgressResponse.waited:type_name -> google.protobuf.Duration
+	41, // 10: scimbridge.connector.v1.Limit.per:type_name -> google.protobuf.Duration
 	12, // 11: scimbridge.connector.v1.Limits.reads:type_name -> scimbridge.connector.v1.Limit
 	12, // 12: scimbridge.connector.v1.Limits.writes:type_name -> scimbridge.connector.v1.Limit
 	15, // 13: scimbridge.connector.v1.Description.attributes:type_name -> scimbridge.connector.v1.Attribute
@@ -2926,59 +3078,67 @@ var file_scimbridge_connector_v1_connector_proto_depIdxs = []int32{
 	32, // 35: scimbridge.connector.v1.RolesResponse.roles:type_name -> scimbridge.connector.v1.Role
 	17, // 36: scimbridge.connector.v1.MembershipRequest.account:type_name -> scimbridge.connector.v1.Ref
 	32, // 37: scimbridge.connector.v1.MembershipRequest.role:type_name -> scimbridge.connector.v1.Role
-	32, // 38: scimbridge.connector.v1.CreateRoleRequest.role:type_name -> scimbridge.connector.v1.Role
-	32, // 39: scimbridge.connector.v1.RoleRequest.role:type_name -> scimbridge.connector.v1.Role
-	2,  // 40: scimbridge.connector.v1.Connector.Inspect:input_type -> scimbridge.connector.v1.Empty
-	8,  // 41: scimbridge.connector.v1.Connector.Open:input_type -> scimbridge.connector.v1.OpenRequest
-	10, // 42: scimbridge.connector.v1.Connector.Progress:input_type -> scimbridge.connector.v1.ProgressRequest
-	2,  // 43: scimbridge.connector.v1.Connector.Close:input_type -> scimbridge.connector.v1.Empty
-	2,  // 44: scimbridge.connector.v1.Connector.Check:input_type -> scimbridge.connector.v1.Empty
-	19, // 45: scimbridge.connector.v1.Connector.Find:input_type -> scimbridge.connector.v1.FindRequest
-	21, // 46: scimbridge.connector.v1.Connector.Get:input_type -> scimbridge.connector.v1.AccountRequest
-	22, // 47: scimbridge.connector.v1.Connector.Create:input_type -> scimbridge.connector.v1.CreateRequest
-	23, // 48: scimbridge.connector.v1.Connector.Update:input_type -> scimbridge.connector.v1.UpdateRequest
-	21, // 49: scimbridge.connector.v1.Connector.Disable:input_type -> scimbridge.connector.v1.AccountRequest
-	21, // 50: scimbridge.connector.v1.Connector.Enable:input_type -> scimbridge.connector.v1.AccountRequest
-	21, // 51: scimbridge.connector.v1.Connector.Delete:input_type -> scimbridge.connector.v1.AccountRequest
-	27, // 52: scimbridge.connector.v1.Connector.List:input_type -> scimbridge.connector.v1.ListRequest
-	24, // 53: scimbridge.connector.v1.Connector.GrantLicense:input_type -> scimbridge.connector.v1.LicenseRequest
-	24, // 54: scimbridge.connector.v1.Connector.ReleaseLicense:input_type -> scimbridge.connector.v1.LicenseRequest
-	25, // 55: scimbridge.connector.v1.Connector.SetPassword:input_type -> scimbridge.connector.v1.PasswordRequest
-	29, // 56: scimbridge.connector.v1.Connector.Advise:input_type -> scimbridge.connector.v1.AdviceRequest
-	33, // 57: scimbridge.connector.v1.Connector.Roles:input_type -> scimbridge.connector.v1.RolesRequest
-	35, // 58: scimbridge.connector.v1.Connector.AssignRole:input_type -> scimbridge.connector.v1.MembershipRequest
-	35, // 59: scimbridge.connector.v1.Connector.RemoveRole:input_type -> scimbridge.connector.v1.MembershipRequest
-	36, // 60: scimbridge.connector.v1.Connector.CreateRole:input_type -> scimbridge.connector.v1.CreateRoleRequest
-	37, // 61: scimbridge.connector.v1.Connector.RenameRole:input_type -> scimbridge.connector.v1.RoleRequest
-	37, // 62: scimbridge.connector.v1.Connector.DeleteRole:input_type -> scimbridge.connector.v1.RoleRequest
-	6,  // 63: scimbridge.connector.v1.Connector.Inspect:output_type -> scimbridge.connector.v1.Manifest
-	9,  // 64: scimbridge.connector.v1.Connector.Open:output_type -> scimbridge.connector.v1.OpenResponse
-	11, // 65: scimbridge.connector.v1.Connector.Progress:output_type -> scimbridge.connector.v1.ProgressResponse
-	2,  // 66: scimbridge.connector.v1.Connector.Close:output_type -> scimbridge.connector.v1.Empty
-	2,  // 67: scimbridge.connector.v1.Connector.Check:output_type -> scimbridge.connector.v1.Empty
-	20, // 68: scimbridge.connector.v1.Connector.Find:output_type -> scimbridge.connector.v1.FindResponse
-	18, // 69: scimbridge.connector.v1.Connector.Get:output_type -> scimbridge.connector.v1.Account
-	26, // 70: scimbridge.connector.v1.Connector.Create:output_type -> scimbridge.connector.v1.Result
-	26, // 71: scimbridge.connector.v1.Connector.Update:output_type -> scimbridge.connector.v1.Result
-	26, // 72: scimbridge.connector.v1.Connector.Disable:output_type -> scimbridge.connector.v1.Result
-	26, // 73: scimbridge.connector.v1.Connector.Enable:output_type -> scimbridge.connector.v1.Result
-	26, // 74: scimbridge.connector.v1.Connector.Delete:output_type -> scimbridge.connector.v1.Result
-	28, // 75: scimbridge.connector.v1.Connector.List:output_type -> scimbridge.connector.v1.ListResponse
-	26, // 76: scimbridge.connector.v1.Connector.GrantLicense:output_type -> scimbridge.connector.v1.Result
-	26, // 77: scimbridge.connector.v1.Connector.ReleaseLicense:output_type -> scimbridge.connector.v1.Result
-	26, // 78: scimbridge.connector.v1.Connector.SetPassword:output_type -> scimbridge.connector.v1.Result
-	30, // 79: scimbridge.connector.v1.Connector.Advise:output_type -> scimbridge.connector.v1.Advice
-	34, // 80: scimbridge.connector.v1.Connector.Roles:output_type -> scimbridge.connector.v1.RolesResponse
-	26, // 81: scimbridge.connector.v1.Connector.AssignRole:output_type -> scimbridge.connector.v1.Result
-	26, // 82: scimbridge.connector.v1.Connector.RemoveRole:output_type -> scimbridge.connector.v1.Result
-	32, // 83: scimbridge.connector.v1.Connector.CreateRole:output_type -> scimbridge.connector.v1.Role
-	2,  // 84: scimbridge.connector.v1.Connector.RenameRole:output_type -> scimbridge.connector.v1.Empty
-	38, // 85: scimbridge.connector.v1.Connector.DeleteRole:output_type -> scimbridge.connector.v1.DeleteRoleResponse
-	63, // [63:86] is the sub-list for method output_type
-	40, // [40:63] is the sub-list for method input_type
-	40, // [40:40] is the sub-list for extension type_name
-	40, // [40:40] is the sub-list for extension extendee
-	0,  // [0:40] is the sub-list for field type_name
+	32, // 38: scimbridge.connector.v1.MembersRequest.role:type_name -> scimbridge.connector.v1.Role
+	17, // 39: scimbridge.connector.v1.MembersRequest.accounts:type_name -> scimbridge.connector.v1.Ref
+	32, // 40: scimbridge.connector.v1.CreateRoleRequest.role:type_name -> scimbridge.connector.v1.Role
+	32, // 41: scimbridge.connector.v1.RoleRequest.role:type_name -> scimbridge.connector.v1.Role
+	2,  // 42: scimbridge.connector.v1.Connector.Inspect:input_type -> scimbridge.connector.v1.Empty
+	8,  // 43: scimbridge.connector.v1.Connector.Open:input_type -> scimbridge.connector.v1.OpenRequest
+	10, // 44: scimbridge.connector.v1.Connector.Progress:input_type -> scimbridge.connector.v1.ProgressRequest
+	2,  // 45: scimbridge.connector.v1.Connector.Close:input_type -> scimbridge.connector.v1.Empty
+	2,  // 46: scimbridge.connector.v1.Connector.Check:input_type -> scimbridge.connector.v1.Empty
+	19, // 47: scimbridge.connector.v1.Connector.Find:input_type -> scimbridge.connector.v1.FindRequest
+	21, // 48: scimbridge.connector.v1.Connector.Get:input_type -> scimbridge.connector.v1.AccountRequest
+	22, // 49: scimbridge.connector.v1.Connector.Create:input_type -> scimbridge.connector.v1.CreateRequest
+	23, // 50: scimbridge.connector.v1.Connector.Update:input_type -> scimbridge.connector.v1.UpdateRequest
+	21, // 51: scimbridge.connector.v1.Connector.Disable:input_type -> scimbridge.connector.v1.AccountRequest
+	21, // 52: scimbridge.connector.v1.Connector.Enable:input_type -> scimbridge.connector.v1.AccountRequest
+	21, // 53: scimbridge.connector.v1.Connector.Delete:input_type -> scimbridge.connector.v1.AccountRequest
+	27, // 54: scimbridge.connector.v1.Connector.List:input_type -> scimbridge.connector.v1.ListRequest
+	24, // 55: scimbridge.connector.v1.Connector.GrantLicense:input_type -> scimbridge.connector.v1.LicenseRequest
+	24, // 56: scimbridge.connector.v1.Connector.ReleaseLicense:input_type -> scimbridge.connector.v1.LicenseRequest
+	25, // 57: scimbridge.connector.v1.Connector.SetPassword:input_type -> scimbridge.connector.v1.PasswordRequest
+	29, // 58: scimbridge.connector.v1.Connector.Advise:input_type -> scimbridge.connector.v1.AdviceRequest
+	33, // 59: scimbridge.connector.v1.Connector.Roles:input_type -> scimbridge.connector.v1.RolesRequest
+	35, // 60: scimbridge.connector.v1.Connector.AssignRole:input_type -> scimbridge.connector.v1.MembershipRequest
+	35, // 61: scimbridge.connector.v1.Connector.RemoveRole:input_type -> scimbridge.connector.v1.MembershipRequest
+	36, // 62: scimbridge.connector.v1.Connector.AddMembers:input_type -> scimbridge.connector.v1.MembersRequest
+	36, // 63: scimbridge.connector.v1.Connector.RemoveMembers:input_type -> scimbridge.connector.v1.MembersRequest
+	36, // 64: scimbridge.connector.v1.Connector.ConfirmRemoved:input_type -> scimbridge.connector.v1.MembersRequest
+	38, // 65: scimbridge.connector.v1.Connector.CreateRole:input_type -> scimbridge.connector.v1.CreateRoleRequest
+	39, // 66: scimbridge.connector.v1.Connector.RenameRole:input_type -> scimbridge.connector.v1.RoleRequest
+	39, // 67: scimbridge.connector.v1.Connector.DeleteRole:input_type -> scimbridge.connector.v1.RoleRequest
+	6,  // 68: scimbridge.connector.v1.Connector.Inspect:output_type -> scimbridge.connector.v1.Manifest
+	9,  // 69: scimbridge.connector.v1.Connector.Open:output_type -> scimbridge.connector.v1.OpenResponse
+	11, // 70: scimbridge.connector.v1.Connector.Progress:output_type -> scimbridge.connector.v1.ProgressResponse
+	2,  // 71: scimbridge.connector.v1.Connector.Close:output_type -> scimbridge.connector.v1.Empty
+	2,  // 72: scimbridge.connector.v1.Connector.Check:output_type -> scimbridge.connector.v1.Empty
+	20, // 73: scimbridge.connector.v1.Connector.Find:output_type -> scimbridge.connector.v1.FindResponse
+	18, // 74: scimbridge.connector.v1.Connector.Get:output_type -> scimbridge.connector.v1.Account
+	26, // 75: scimbridge.connector.v1.Connector.Create:output_type -> scimbridge.connector.v1.Result
+	26, // 76: scimbridge.connector.v1.Connector.Update:output_type -> scimbridge.connector.v1.Result
+	26, // 77: scimbridge.connector.v1.Connector.Disable:output_type -> scimbridge.connector.v1.Result
+	26, // 78: scimbridge.connector.v1.Connector.Enable:output_type -> scimbridge.connector.v1.Result
+	26, // 79: scimbridge.connector.v1.Connector.Delete:output_type -> scimbridge.connector.v1.Result
+	28, // 80: scimbridge.connector.v1.Connector.List:output_type -> scimbridge.connector.v1.ListResponse
+	26, // 81: scimbridge.connector.v1.Connector.GrantLicense:output_type -> scimbridge.connector.v1.Result
+	26, // 82: scimbridge.connector.v1.Connector.ReleaseLicense:output_type -> scimbridge.connector.v1.Result
+	26, // 83: scimbridge.connector.v1.Connector.SetPassword:output_type -> scimbridge.connector.v1.Result
+	30, // 84: scimbridge.connector.v1.Connector.Advise:output_type -> scimbridge.connector.v1.Advice
+	34, // 85: scimbridge.connector.v1.Connector.Roles:output_type -> scimbridge.connector.v1.RolesResponse
+	26, // 86: scimbridge.connector.v1.Connector.AssignRole:output_type -> scimbridge.connector.v1.Result
+	26, // 87: scimbridge.connector.v1.Connector.RemoveRole:output_type -> scimbridge.connector.v1.Result
+	37, // 88: scimbridge.connector.v1.Connector.AddMembers:output_type -> scimbridge.connector.v1.MembersResponse
+	37, // 89: scimbridge.connector.v1.Connector.RemoveMembers:output_type -> scimbridge.connector.v1.MembersResponse
+	37, // 90: scimbridge.connector.v1.Connector.ConfirmRemoved:output_type -> scimbridge.connector.v1.MembersResponse
+	32, // 91: scimbridge.connector.v1.Connector.CreateRole:output_type -> scimbridge.connector.v1.Role
+	2,  // 92: scimbridge.connector.v1.Connector.RenameRole:output_type -> scimbridge.connector.v1.Empty
+	40, // 93: scimbridge.connector.v1.Connector.DeleteRole:output_type -> scimbridge.connector.v1.DeleteRoleResponse
+	68, // [68:94] is the sub-list for method output_type
+	42, // [42:68] is the sub-list for method input_type
+	42, // [42:42] is the sub-list for extension type_name
+	42, // [42:42] is the sub-list for extension extendee
+	0,  // [0:42] is the sub-list for field type_name
 }
 
 func init() { file_scimbridge_connector_v1_connector_proto_init() }
@@ -2992,7 +3152,7 @@ func file_scimbridge_connector_v1_connector_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_scimbridge_connector_v1_connector_proto_rawDesc), len(file_scimbridge_connector_v1_connector_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   37,
+			NumMessages:   39,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

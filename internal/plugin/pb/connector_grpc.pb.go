@@ -49,6 +49,9 @@ const (
 	Connector_Roles_FullMethodName          = "/scimbridge.connector.v1.Connector/Roles"
 	Connector_AssignRole_FullMethodName     = "/scimbridge.connector.v1.Connector/AssignRole"
 	Connector_RemoveRole_FullMethodName     = "/scimbridge.connector.v1.Connector/RemoveRole"
+	Connector_AddMembers_FullMethodName     = "/scimbridge.connector.v1.Connector/AddMembers"
+	Connector_RemoveMembers_FullMethodName  = "/scimbridge.connector.v1.Connector/RemoveMembers"
+	Connector_ConfirmRemoved_FullMethodName = "/scimbridge.connector.v1.Connector/ConfirmRemoved"
 	Connector_CreateRole_FullMethodName     = "/scimbridge.connector.v1.Connector/CreateRole"
 	Connector_RenameRole_FullMethodName     = "/scimbridge.connector.v1.Connector/RenameRole"
 	Connector_DeleteRole_FullMethodName     = "/scimbridge.connector.v1.Connector/DeleteRole"
@@ -85,6 +88,9 @@ type ConnectorClient interface {
 	Roles(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RolesRequest, RolesResponse], error)
 	AssignRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[MembershipRequest, Result], error)
 	RemoveRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[MembershipRequest, Result], error)
+	AddMembers(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[MembersRequest, MembersResponse], error)
+	RemoveMembers(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[MembersRequest, MembersResponse], error)
+	ConfirmRemoved(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[MembersRequest, MembersResponse], error)
 	CreateRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[CreateRoleRequest, Role], error)
 	RenameRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RoleRequest, Empty], error)
 	DeleteRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RoleRequest, DeleteRoleResponse], error)
@@ -346,9 +352,48 @@ func (c *connectorClient) RemoveRole(ctx context.Context, opts ...grpc.CallOptio
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Connector_RemoveRoleClient = grpc.BidiStreamingClient[MembershipRequest, Result]
 
+func (c *connectorClient) AddMembers(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[MembersRequest, MembersResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[16], Connector_AddMembers_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[MembersRequest, MembersResponse]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_AddMembersClient = grpc.BidiStreamingClient[MembersRequest, MembersResponse]
+
+func (c *connectorClient) RemoveMembers(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[MembersRequest, MembersResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[17], Connector_RemoveMembers_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[MembersRequest, MembersResponse]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_RemoveMembersClient = grpc.BidiStreamingClient[MembersRequest, MembersResponse]
+
+func (c *connectorClient) ConfirmRemoved(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[MembersRequest, MembersResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[18], Connector_ConfirmRemoved_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[MembersRequest, MembersResponse]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_ConfirmRemovedClient = grpc.BidiStreamingClient[MembersRequest, MembersResponse]
+
 func (c *connectorClient) CreateRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[CreateRoleRequest, Role], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[16], Connector_CreateRole_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[19], Connector_CreateRole_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -361,7 +406,7 @@ type Connector_CreateRoleClient = grpc.BidiStreamingClient[CreateRoleRequest, Ro
 
 func (c *connectorClient) RenameRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RoleRequest, Empty], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[17], Connector_RenameRole_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[20], Connector_RenameRole_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -374,7 +419,7 @@ type Connector_RenameRoleClient = grpc.BidiStreamingClient[RoleRequest, Empty]
 
 func (c *connectorClient) DeleteRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RoleRequest, DeleteRoleResponse], error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
-	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[18], Connector_DeleteRole_FullMethodName, cOpts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[21], Connector_DeleteRole_FullMethodName, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -416,6 +461,9 @@ type ConnectorServer interface {
 	Roles(grpc.BidiStreamingServer[RolesRequest, RolesResponse]) error
 	AssignRole(grpc.BidiStreamingServer[MembershipRequest, Result]) error
 	RemoveRole(grpc.BidiStreamingServer[MembershipRequest, Result]) error
+	AddMembers(grpc.BidiStreamingServer[MembersRequest, MembersResponse]) error
+	RemoveMembers(grpc.BidiStreamingServer[MembersRequest, MembersResponse]) error
+	ConfirmRemoved(grpc.BidiStreamingServer[MembersRequest, MembersResponse]) error
 	CreateRole(grpc.BidiStreamingServer[CreateRoleRequest, Role]) error
 	RenameRole(grpc.BidiStreamingServer[RoleRequest, Empty]) error
 	DeleteRole(grpc.BidiStreamingServer[RoleRequest, DeleteRoleResponse]) error
@@ -488,6 +536,15 @@ func (UnimplementedConnectorServer) AssignRole(grpc.BidiStreamingServer[Membersh
 }
 func (UnimplementedConnectorServer) RemoveRole(grpc.BidiStreamingServer[MembershipRequest, Result]) error {
 	return status.Error(codes.Unimplemented, "method RemoveRole not implemented")
+}
+func (UnimplementedConnectorServer) AddMembers(grpc.BidiStreamingServer[MembersRequest, MembersResponse]) error {
+	return status.Error(codes.Unimplemented, "method AddMembers not implemented")
+}
+func (UnimplementedConnectorServer) RemoveMembers(grpc.BidiStreamingServer[MembersRequest, MembersResponse]) error {
+	return status.Error(codes.Unimplemented, "method RemoveMembers not implemented")
+}
+func (UnimplementedConnectorServer) ConfirmRemoved(grpc.BidiStreamingServer[MembersRequest, MembersResponse]) error {
+	return status.Error(codes.Unimplemented, "method ConfirmRemoved not implemented")
 }
 func (UnimplementedConnectorServer) CreateRole(grpc.BidiStreamingServer[CreateRoleRequest, Role]) error {
 	return status.Error(codes.Unimplemented, "method CreateRole not implemented")
@@ -703,6 +760,27 @@ func _Connector_RemoveRole_Handler(srv interface{}, stream grpc.ServerStream) er
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Connector_RemoveRoleServer = grpc.BidiStreamingServer[MembershipRequest, Result]
 
+func _Connector_AddMembers_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).AddMembers(&grpc.GenericServerStream[MembersRequest, MembersResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_AddMembersServer = grpc.BidiStreamingServer[MembersRequest, MembersResponse]
+
+func _Connector_RemoveMembers_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).RemoveMembers(&grpc.GenericServerStream[MembersRequest, MembersResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_RemoveMembersServer = grpc.BidiStreamingServer[MembersRequest, MembersResponse]
+
+func _Connector_ConfirmRemoved_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).ConfirmRemoved(&grpc.GenericServerStream[MembersRequest, MembersResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_ConfirmRemovedServer = grpc.BidiStreamingServer[MembersRequest, MembersResponse]
+
 func _Connector_CreateRole_Handler(srv interface{}, stream grpc.ServerStream) error {
 	return srv.(ConnectorServer).CreateRole(&grpc.GenericServerStream[CreateRoleRequest, Role]{ServerStream: stream})
 }
@@ -842,6 +920,24 @@ var Connector_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "RemoveRole",
 			Handler:       _Connector_RemoveRole_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
+		},
+		{
+			StreamName:    "AddMembers",
+			Handler:       _Connector_AddMembers_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
+		},
+		{
+			StreamName:    "RemoveMembers",
+			Handler:       _Connector_RemoveMembers_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
+		},
+		{
+			StreamName:    "ConfirmRemoved",
+			Handler:       _Connector_ConfirmRemoved_Handler,
 			ServerStreams: true,
 			ClientStreams: true,
 		},
