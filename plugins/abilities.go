@@ -21,6 +21,18 @@ const (
 
 const defaultMembersPerCall = 100
 
+// abilities lists what the manifest says that the plugin can do.
+func (p Plugin) abilities() []string {
+	names := abilitiesOf(p.Prototype)
+	if p.OpenSource == nil {
+		return names
+	}
+	if p.Open != nil && len(names) == 0 {
+		names = append(names, pb.AccountsAbility)
+	}
+	return append(names, pb.SourceAbility)
+}
+
 // abilitiesOf lists the interfaces that a connector implements. It never calls the connector.
 func abilitiesOf(connector Connector) []string {
 	_, lists := connector.(Lister)

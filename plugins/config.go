@@ -12,7 +12,7 @@ import (
 
 // Config is what a connector is opened with. It must not be copied.
 type Config struct {
-	// Target is the target's name.
+	// Target is the name of the target or the source.
 	Target   string
 	Settings Settings
 	// ReadOnly is set for a plan, a validation and a dry run. The SDK then refuses every
@@ -41,15 +41,13 @@ func (p Plugin) OpenLocal(ctx context.Context, settings Settings) (Connector, er
 	return p.open(ctx, &Config{Target: p.Name, Log: slog.New(slog.DiscardHandler)}, settings)
 }
 
+// OpenSourceLocal is [Plugin.OpenLocal] for a source.
+func (p Plugin) OpenSourceLocal(ctx context.Context, settings Settings) (Source, error) {
+	return p.openSource(ctx, &Config{Target: p.Name, Log: slog.New(slog.DiscardHandler)}, settings)
+}
+
 func (p Plugin) open(ctx context.Context, config *Config, given Settings) (Connector, error) {
-	for _, setting := range p.Settings {
-		if setting.Secret {
-			config.secrets.AddTexts(given[setting.Name].Any())
-		}
-	}
-	var err error
-	config.Settings, err = resolveSettings(p.Settings, given)
-	if err != nil {
+	if err := config.setSettings(p.Settings, given); err != nil {
 		return nil, err
 	}
 	if p.Open == nil {
@@ -63,4 +61,31 @@ func (p Plugin) open(ctx context.Context, config *Config, given Settings) (Conne
 		return nil, fmt.Errorf("the Open function of %s returned neither a connector nor an error", p.Name)
 	}
 	return connector, nil
+}
+
+func (p Plugin) openSource(ctx context.Context, config *Config, given Settings) (Source, error) {
+	if err := config.setSettings(p.SourceSettings, given); err != nil {
+		return nil, err
+	}
+	if p.OpenSource == nil {
+		return nil, errors.New("the plugin has no OpenSource function")
+	}
+	source, err := p.OpenSource(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	if source == nil {
+		return nil, fmt.Errorf("the OpenSource function of %s returned neither a source nor an error", p.Name)
+	}
+	return source, nil
+}
+
+func (c *Config) setSettings(declared []Setting, given Settings) (err error) {
+	for _, setting := range declared {
+		if setting.Secret {
+			c.secrets.AddTexts(given[setting.Name].Any())
+		}
+	}
+	c.Settings, err = resolveSettings(declared, given)
+	return err
 }

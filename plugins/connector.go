@@ -20,6 +20,12 @@ type Plugin struct {
 	// (*connector)(nil). The SDK never calls it. `scimbridge plugin list` reads the
 	// abilities from its interfaces, so that it needs no settings.
 	Prototype Connector
+
+	// OpenSource makes the reader for one source, under the same rules as Open. A plugin
+	// sets Open, OpenSource or both.
+	OpenSource func(ctx context.Context, config *Config) (Source, error)
+	// SourceSettings declares all that a source's settings block may hold.
+	SourceSettings []Setting
 }
 
 // Connector manages the accounts of one app. A call about an account that does

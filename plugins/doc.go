@@ -11,6 +11,9 @@
 // their own: [Lister], [RoleAssigner], [RoleEditor], [Licenser],
 // [PasswordSetter] and [Advisor].
 //
+// A plugin may also, or only, be a [Source], from which the bridge reads users
+// and groups. Each source has a process of its own too.
+//
 // Calls run concurrently, but never two that change one account or one role.
 // Any call may be repeated after a lost reply. A call that fails says why with
 // one [Class] of error, and the bridge acts on the class alone.

@@ -60,6 +60,8 @@ func wantRoundTrip[T any](t *testing.T, message proto.Message) {
 }
 
 func TestNoFieldIsLostOnTheWire(t *testing.T) {
+	wantRoundTrip[SourceDescription](t, new(pb.SourceDescription))
+	wantRoundTrip[ReadRequest](t, new(pb.ReadRequest))
 	wantRoundTrip[Setting](t, new(pb.Setting))
 	wantRoundTrip[Description](t, new(pb.Description))
 	wantRoundTrip[FindRequest](t, new(pb.FindRequest))

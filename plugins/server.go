@@ -45,6 +45,7 @@ type server struct {
 
 	opening   atomic.Bool
 	connector atomic.Pointer[Connector]
+	source    atomic.Pointer[Source]
 	calls     sync.Map // the id of a running call → its *waitTimer
 	roleLocks keyedLock
 }
@@ -104,10 +105,10 @@ func (s *server) sanitize(text string) string {
 func (s *server) Inspect(context.Context, *pb.Empty) (*pb.Manifest, error) {
 	manifest := new(pb.Manifest)
 	return manifest, pb.Encode(struct {
-		Name, Version string
-		Settings      []Setting
-		Abilities     []string
-	}{s.plugin.Name, s.plugin.Version, s.plugin.Settings, abilitiesOf(s.plugin.Prototype)}, manifest)
+		Name, Version            string
+		Settings, SourceSettings []Setting
+		Abilities                []string
+	}{s.plugin.Name, s.plugin.Version, s.plugin.Settings, s.plugin.SourceSettings, s.plugin.abilities()}, manifest)
 }
 
 func (s *server) Open(ctx context.Context, in *pb.OpenRequest) (*pb.OpenResponse, error) {
@@ -132,7 +133,11 @@ func (s *server) Open(ctx context.Context, in *pb.OpenRequest) (*pb.OpenResponse
 	s.config.Target, s.config.ReadOnly = in.GetTarget(), in.GetReadOnly()
 	// A connector may keep the context, as database pools do, so it must outlive
 	// this call. The bridge ends an Open that hangs by ending the process.
-	connector, err := s.plugin.open(context.WithoutCancel(ctx), &s.config, req.Settings)
+	ctx = context.WithoutCancel(ctx)
+	if in.GetSource() {
+		return s.openSource(ctx, req.Settings, in.GetResumed())
+	}
+	connector, err := s.plugin.open(ctx, &s.config, req.Settings)
 	if err != nil {
 		return nil, err
 	}
@@ -145,9 +150,13 @@ func (s *server) Open(ctx context.Context, in *pb.OpenRequest) (*pb.OpenResponse
 
 	out := &pb.OpenResponse{
 		Description: new(pb.Description),
-		CallTimeout: durationpb.New(max(minCallTimeout, timeoutsPerCall*s.config.timeout())),
+		CallTimeout: s.callTimeout(),
 	}
 	return out, pb.Encode(description, out.Description)
+}
+
+func (s *server) callTimeout() *durationpb.Duration {
+	return durationpb.New(max(minCallTimeout, timeoutsPerCall*s.config.timeout()))
 }
 
 func (s *server) Progress(_ context.Context, in *pb.ProgressRequest) (*pb.ProgressResponse, error) {
@@ -161,6 +170,11 @@ func (s *server) Progress(_ context.Context, in *pb.ProgressRequest) (*pb.Progre
 func (s *server) Close(context.Context, *pb.Empty) (*pb.Empty, error) {
 	if connector := s.connector.Swap(nil); connector != nil {
 		if closer, ok := (*connector).(io.Closer); ok {
+			return &pb.Empty{}, closer.Close()
+		}
+	}
+	if source := s.source.Swap(nil); source != nil {
+		if closer, ok := (*source).(io.Closer); ok {
 			return &pb.Empty{}, closer.Close()
 		}
 	}

@@ -85,25 +85,31 @@ func invoke[I, Req, Resp any](ctx context.Context, s *server, op operation, in, 
 	if err != nil {
 		return err
 	}
-	if !s.config.usesHTTP.Load() {
-		done, err := s.config.limiter.acquire(ctx, op.kind)
-		if err != nil {
-			return err
-		}
-		defer done()
-	}
-	resp, err := method(impl, ctx, req)
+	resp, err := limited(ctx, s, op.kind, func() (Resp, error) { return method(impl, ctx, req) })
 	if err != nil {
-		// The connector may have found throttling in a reply whose HTTP status did not show it.
-		if classed, ok := errors.AsType[*Error](err); ok && classed.Class == Throttled && !errors.Is(err, errPaused) {
-			s.config.limiter.pause(classed.Wait)
-		}
 		return err
 	}
 	if err := s.checkResponse(&resp); err != nil {
 		return err
 	}
 	return pb.Encode(resp, out)
+}
+
+// limited runs one call of the connector under the rate limit.
+func limited[Resp any](ctx context.Context, s *server, kind requestKind, call func() (Resp, error)) (resp Resp, err error) {
+	if !s.config.usesHTTP.Load() {
+		done, err := s.config.limiter.acquire(ctx, kind)
+		if err != nil {
+			return resp, err
+		}
+		defer done()
+	}
+	resp, err = call()
+	// The connector may have found throttling in a reply whose HTTP status did not show it.
+	if classed, ok := errors.AsType[*Error](err); ok && classed.Class == Throttled && !errors.Is(err, errPaused) {
+		s.config.limiter.pause(classed.Wait)
+	}
+	return resp, err
 }
 
 // checkResponse masks secrets in the texts that an admin reads. It refuses an account

@@ -12,7 +12,7 @@ import (
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
-// Options describes the plugin of one target.
+// Options describes the plugin of one target or source.
 type Options struct {
 	Command  Command
 	Target   string
@@ -23,6 +23,8 @@ type Options struct {
 	Resumed bool
 	// ReadOnly opens the connector for a preview or a dry run.
 	ReadOnly bool
+	// Source opens the plugin as a source, whose name Target then is.
+	Source bool
 	// Log gets the plugin's output. The client adds the fields target and plugin.
 	Log zerolog.Logger
 }
@@ -84,7 +86,11 @@ type launch struct {
 
 // New returns a client that has not launched anything yet.
 func New(options Options) *Client {
-	log := options.Log.With().Str("target", options.Target).Logger()
+	role := "target"
+	if options.Source {
+		role = "source"
+	}
+	log := options.Log.With().Str(role, options.Target).Logger()
 	c := &Client{options: options, timing: defaultTiming, output: newOutput(log, options.Command.Name)}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	return c

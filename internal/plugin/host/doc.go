@@ -1,5 +1,5 @@
 // Package host runs a connector as a plugin process, and restarts the process
-// when it dies. A [Client] serves one target. It implements the SDK's interfaces,
+// when it dies. A [Client] serves one target or source. It implements the SDK's interfaces,
 // so the rest of the bridge never sees gRPC.
 //
 // # States

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -14,9 +15,9 @@ import (
 
 // Manifest is what a plugin says about itself before it has settings.
 type Manifest struct {
-	Name, Version string
-	Settings      []plugins.Setting
-	// Abilities is empty if the plugin has no Prototype.
+	Name, Version            string
+	Settings, SourceSettings []plugins.Setting
+	// Abilities is empty if the plugin has no Prototype and is no source.
 	Abilities []string
 }
 
@@ -41,7 +42,7 @@ func (c *Client) open(resumed bool) (*process, plugins.Description, error) {
 	if err != nil {
 		return nil, plugins.Description{}, err
 	}
-	for _, setting := range p.manifest.Settings {
+	for _, setting := range slices.Concat(p.manifest.Settings, p.manifest.SourceSettings) {
 		if setting.Secret {
 			c.output.secrets.AddTexts(c.options.Settings[setting.Name].Any())
 		}
@@ -55,7 +56,13 @@ func (c *Client) open(resumed bool) (*process, plugins.Description, error) {
 }
 
 func (c *Client) openConnector(p *process, resumed bool) (plugins.Description, error) {
-	req := &pb.OpenRequest{Resumed: resumed, ReadOnly: c.options.ReadOnly, Debug: c.output.debugging()}
+	switch {
+	case c.options.Source && !p.manifest.IsSource():
+		return plugins.Description{}, fmt.Errorf("plugin %s cannot be a source: it reads no directory", p.name)
+	case !c.options.Source && !p.manifest.IsTarget():
+		return plugins.Description{}, fmt.Errorf("plugin %s cannot be a target: it only reads a directory", p.name)
+	}
+	req := &pb.OpenRequest{Source: c.options.Source, Resumed: resumed, ReadOnly: c.options.ReadOnly, Debug: c.output.debugging()}
 	err := pb.Encode(struct {
 		Target   string
 		Settings map[string]plugins.Value
@@ -77,6 +84,9 @@ func (c *Client) openConnector(p *process, resumed bool) (plugins.Description, e
 		return plugins.Description{}, p.convertError(err)
 	}
 	p.callTimeout = cmp.Or(c.timing.call, resp.GetCallTimeout().AsDuration(), fallbackCallTimeout)
+	if p.source, err = pb.Decode[plugins.SourceDescription](resp.GetSource()); err != nil {
+		return plugins.Description{}, err
+	}
 	return pb.Decode[plugins.Description](resp.GetDescription())
 }
 

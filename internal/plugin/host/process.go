@@ -19,6 +19,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/scimbridge/scimbridge/internal/plugin/pb"
+	"github.com/scimbridge/scimbridge/plugins"
 )
 
 const (
@@ -44,6 +45,7 @@ type process struct {
 	disconnect func()
 	rpc        pb.ConnectorClient
 	manifest   Manifest
+	source     plugins.SourceDescription
 
 	callTimeout time.Duration
 	// lastCall is the id of the latest call. Ids count up from 1.

@@ -9,4 +9,5 @@ const (
 	BatchMembersAbility = "batch_members"
 	LicensesAbility     = "licenses"
 	PasswordsAbility    = "passwords"
+	SourceAbility       = "source"
 )

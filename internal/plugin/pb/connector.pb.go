@@ -370,9 +370,11 @@ type Manifest struct {
 	Settings []*Setting             `protobuf:"bytes,3,rep,name=settings,proto3" json:"settings,omitempty"`
 	// The abilities that the plugin has with at least some settings: accounts, list,
 	// roles, edit_roles, batch_members, licenses or passwords. It is empty if the plugin does not say.
-	Abilities     []string `protobuf:"bytes,4,rep,name=abilities,proto3" json:"abilities,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// A plugin that can be a source adds source, and lacks accounts if it cannot be a target.
+	Abilities      []string   `protobuf:"bytes,4,rep,name=abilities,proto3" json:"abilities,omitempty"`
+	SourceSettings []*Setting `protobuf:"bytes,5,rep,name=source_settings,json=sourceSettings,proto3" json:"source_settings,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Manifest) Reset() {
@@ -429,6 +431,13 @@ func (x *Manifest) GetSettings() []*Setting {
 func (x *Manifest) GetAbilities() []string {
 	if x != nil {
 		return x.Abilities
+	}
+	return nil
+}
+
+func (x *Manifest) GetSourceSettings() []*Setting {
+	if x != nil {
+		return x.SourceSettings
 	}
 	return nil
 }
@@ -536,7 +545,9 @@ type OpenRequest struct {
 	// The bridge logs at debug level.
 	Debug bool `protobuf:"varint,5,opt,name=debug,proto3" json:"debug,omitempty"`
 	// The connector serves a preview or a dry run, and must write nothing to the app.
-	ReadOnly      bool `protobuf:"varint,6,opt,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
+	ReadOnly bool `protobuf:"varint,6,opt,name=read_only,json=readOnly,proto3" json:"read_only,omitempty"`
+	// The plugin is opened as a source, and target is the source's name.
+	Source        bool `protobuf:"varint,7,opt,name=source,proto3" json:"source,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -613,11 +624,20 @@ func (x *OpenRequest) GetReadOnly() bool {
 	return false
 }
 
+func (x *OpenRequest) GetSource() bool {
+	if x != nil {
+		return x.Source
+	}
+	return false
+}
+
 type OpenResponse struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	Description *Description           `protobuf:"bytes,1,opt,name=description,proto3" json:"description,omitempty"`
 	// How long one call may take, apart from waiting its turn.
-	CallTimeout   *durationpb.Duration `protobuf:"bytes,2,opt,name=call_timeout,json=callTimeout,proto3" json:"call_timeout,omitempty"`
+	CallTimeout *durationpb.Duration `protobuf:"bytes,2,opt,name=call_timeout,json=callTimeout,proto3" json:"call_timeout,omitempty"`
+	// It takes the place of description for a source.
+	Source        *SourceDescription `protobuf:"bytes,3,opt,name=source,proto3" json:"source,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -662,6 +682,13 @@ func (x *OpenResponse) GetDescription() *Description {
 func (x *OpenResponse) GetCallTimeout() *durationpb.Duration {
 	if x != nil {
 		return x.CallTimeout
+	}
+	return nil
+}
+
+func (x *OpenResponse) GetSource() *SourceDescription {
+	if x != nil {
+		return x.Source
 	}
 	return nil
 }
@@ -2712,6 +2739,320 @@ func (x *DeleteRoleResponse) GetKept() string {
 	return ""
 }
 
+type SourceDescription struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Poll          *durationpb.Duration   `protobuf:"bytes,1,opt,name=poll,proto3" json:"poll,omitempty"`
+	WholeEvery    *durationpb.Duration   `protobuf:"bytes,2,opt,name=whole_every,json=wholeEvery,proto3" json:"whole_every,omitempty"`
+	Limits        *Limits                `protobuf:"bytes,3,opt,name=limits,proto3" json:"limits,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SourceDescription) Reset() {
+	*x = SourceDescription{}
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[39]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SourceDescription) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SourceDescription) ProtoMessage() {}
+
+func (x *SourceDescription) ProtoReflect() protoreflect.Message {
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[39]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SourceDescription.ProtoReflect.Descriptor instead.
+func (*SourceDescription) Descriptor() ([]byte, []int) {
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{39}
+}
+
+func (x *SourceDescription) GetPoll() *durationpb.Duration {
+	if x != nil {
+		return x.Poll
+	}
+	return nil
+}
+
+func (x *SourceDescription) GetWholeEvery() *durationpb.Duration {
+	if x != nil {
+		return x.WholeEvery
+	}
+	return nil
+}
+
+func (x *SourceDescription) GetLimits() *Limits {
+	if x != nil {
+		return x.Limits
+	}
+	return nil
+}
+
+type ReadRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Cursor        []byte                 `protobuf:"bytes,1,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	Since         []byte                 `protobuf:"bytes,2,opt,name=since,proto3" json:"since,omitempty"`
+	Fields        []string               `protobuf:"bytes,3,rep,name=fields,proto3" json:"fields,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReadRequest) Reset() {
+	*x = ReadRequest{}
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[40]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReadRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReadRequest) ProtoMessage() {}
+
+func (x *ReadRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[40]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReadRequest.ProtoReflect.Descriptor instead.
+func (*ReadRequest) Descriptor() ([]byte, []int) {
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{40}
+}
+
+func (x *ReadRequest) GetCursor() []byte {
+	if x != nil {
+		return x.Cursor
+	}
+	return nil
+}
+
+func (x *ReadRequest) GetSince() []byte {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *ReadRequest) GetFields() []string {
+	if x != nil {
+		return x.Fields
+	}
+	return nil
+}
+
+type ReadResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Users         []*Record              `protobuf:"bytes,1,rep,name=users,proto3" json:"users,omitempty"`
+	Groups        []*Record              `protobuf:"bytes,2,rep,name=groups,proto3" json:"groups,omitempty"`
+	Next          []byte                 `protobuf:"bytes,3,opt,name=next,proto3" json:"next,omitempty"`
+	Whole         bool                   `protobuf:"varint,4,opt,name=whole,proto3" json:"whole,omitempty"`
+	Changes       bool                   `protobuf:"varint,5,opt,name=changes,proto3" json:"changes,omitempty"`
+	Token         []byte                 `protobuf:"bytes,6,opt,name=token,proto3" json:"token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReadResponse) Reset() {
+	*x = ReadResponse{}
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[41]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReadResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReadResponse) ProtoMessage() {}
+
+func (x *ReadResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[41]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReadResponse.ProtoReflect.Descriptor instead.
+func (*ReadResponse) Descriptor() ([]byte, []int) {
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{41}
+}
+
+func (x *ReadResponse) GetUsers() []*Record {
+	if x != nil {
+		return x.Users
+	}
+	return nil
+}
+
+func (x *ReadResponse) GetGroups() []*Record {
+	if x != nil {
+		return x.Groups
+	}
+	return nil
+}
+
+func (x *ReadResponse) GetNext() []byte {
+	if x != nil {
+		return x.Next
+	}
+	return nil
+}
+
+func (x *ReadResponse) GetWhole() bool {
+	if x != nil {
+		return x.Whole
+	}
+	return false
+}
+
+func (x *ReadResponse) GetChanges() bool {
+	if x != nil {
+		return x.Changes
+	}
+	return false
+}
+
+func (x *ReadResponse) GetToken() []byte {
+	if x != nil {
+		return x.Token
+	}
+	return nil
+}
+
+type Record struct {
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Id      string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	Place   string                 `protobuf:"bytes,2,opt,name=place,proto3" json:"place,omitempty"`
+	Problem string                 `protobuf:"bytes,3,opt,name=problem,proto3" json:"problem,omitempty"`
+	Gone    bool                   `protobuf:"varint,4,opt,name=gone,proto3" json:"gone,omitempty"`
+	// Each of these two is a JSON object, or empty. The bridge skips a record
+	// whose bytes have not changed, so keep the keys in one order.
+	Attributes    []byte   `protobuf:"bytes,5,opt,name=attributes,proto3" json:"attributes,omitempty"`
+	Row           []byte   `protobuf:"bytes,6,opt,name=row,proto3" json:"row,omitempty"`
+	Keys          []string `protobuf:"bytes,7,rep,name=keys,proto3" json:"keys,omitempty"`
+	Members       []string `protobuf:"bytes,8,rep,name=members,proto3" json:"members,omitempty"`
+	MemberOf      []string `protobuf:"bytes,9,rep,name=member_of,json=memberOf,proto3" json:"member_of,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Record) Reset() {
+	*x = Record{}
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[42]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Record) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Record) ProtoMessage() {}
+
+func (x *Record) ProtoReflect() protoreflect.Message {
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[42]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Record.ProtoReflect.Descriptor instead.
+func (*Record) Descriptor() ([]byte, []int) {
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{42}
+}
+
+func (x *Record) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *Record) GetPlace() string {
+	if x != nil {
+		return x.Place
+	}
+	return ""
+}
+
+func (x *Record) GetProblem() string {
+	if x != nil {
+		return x.Problem
+	}
+	return ""
+}
+
+func (x *Record) GetGone() bool {
+	if x != nil {
+		return x.Gone
+	}
+	return false
+}
+
+func (x *Record) GetAttributes() []byte {
+	if x != nil {
+		return x.Attributes
+	}
+	return nil
+}
+
+func (x *Record) GetRow() []byte {
+	if x != nil {
+		return x.Row
+	}
+	return nil
+}
+
+func (x *Record) GetKeys() []string {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *Record) GetMembers() []string {
+	if x != nil {
+		return x.Members
+	}
+	return nil
+}
+
+func (x *Record) GetMemberOf() []string {
+	if x != nil {
+		return x.MemberOf
+	}
+	return nil
+}
+
 var File_scimbridge_connector_v1_connector_proto protoreflect.FileDescriptor
 
 const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
@@ -2729,12 +3070,13 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\x0esetting_errors\x18\x04 \x03(\v2%.scimbridge.connector.v1.SettingErrorR\rsettingErrors\"B\n" +
 	"\fSettingError\x12\x18\n" +
 	"\asetting\x18\x01 \x01(\tR\asetting\x12\x18\n" +
-	"\aproblem\x18\x02 \x01(\tR\aproblem\"\x94\x01\n" +
+	"\aproblem\x18\x02 \x01(\tR\aproblem\"\xdf\x01\n" +
 	"\bManifest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12<\n" +
 	"\bsettings\x18\x03 \x03(\v2 .scimbridge.connector.v1.SettingR\bsettings\x12\x1c\n" +
-	"\tabilities\x18\x04 \x03(\tR\tabilities\"\xd0\x01\n" +
+	"\tabilities\x18\x04 \x03(\tR\tabilities\x12I\n" +
+	"\x0fsource_settings\x18\x05 \x03(\v2 .scimbridge.connector.v1.SettingR\x0esourceSettings\"\xd0\x01\n" +
 	"\aSetting\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x128\n" +
 	"\x04type\x18\x02 \x01(\x0e2$.scimbridge.connector.v1.SettingTypeR\x04type\x12\x12\n" +
@@ -2742,17 +3084,19 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\brequired\x18\x04 \x01(\bR\brequired\x12\x16\n" +
 	"\x06secret\x18\x05 \x01(\bR\x06secret\x12\x18\n" +
 	"\adefault\x18\x06 \x01(\tR\adefault\x12\x15\n" +
-	"\x06one_of\x18\a \x03(\tR\x05oneOf\"\xec\x01\n" +
+	"\x06one_of\x18\a \x03(\tR\x05oneOf\"\x84\x02\n" +
 	"\vOpenRequest\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12?\n" +
 	"\bsettings\x18\x02 \x03(\v2#.scimbridge.connector.v1.NamedValueR\bsettings\x127\n" +
 	"\x06limits\x18\x03 \x01(\v2\x1f.scimbridge.connector.v1.LimitsR\x06limits\x12\x18\n" +
 	"\aresumed\x18\x04 \x01(\bR\aresumed\x12\x14\n" +
 	"\x05debug\x18\x05 \x01(\bR\x05debug\x12\x1b\n" +
-	"\tread_only\x18\x06 \x01(\bR\breadOnly\"\x94\x01\n" +
+	"\tread_only\x18\x06 \x01(\bR\breadOnly\x12\x16\n" +
+	"\x06source\x18\a \x01(\bR\x06source\"\xd8\x01\n" +
 	"\fOpenResponse\x12F\n" +
 	"\vdescription\x18\x01 \x01(\v2$.scimbridge.connector.v1.DescriptionR\vdescription\x12<\n" +
-	"\fcall_timeout\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\vcallTimeout\"%\n" +
+	"\fcall_timeout\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\vcallTimeout\x12B\n" +
+	"\x06source\x18\x03 \x01(\v2*.scimbridge.connector.v1.SourceDescriptionR\x06source\"%\n" +
 	"\x0fProgressRequest\x12\x12\n" +
 	"\x04call\x18\x01 \x01(\tR\x04call\"_\n" +
 	"\x10ProgressResponse\x12\x18\n" +
@@ -2929,7 +3273,35 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\vRoleRequest\x121\n" +
 	"\x04role\x18\x01 \x01(\v2\x1d.scimbridge.connector.v1.RoleR\x04role\"(\n" +
 	"\x12DeleteRoleResponse\x12\x12\n" +
-	"\x04kept\x18\x01 \x01(\tR\x04kept*\xab\x01\n" +
+	"\x04kept\x18\x01 \x01(\tR\x04kept\"\xb7\x01\n" +
+	"\x11SourceDescription\x12-\n" +
+	"\x04poll\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\x04poll\x12:\n" +
+	"\vwhole_every\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\n" +
+	"wholeEvery\x127\n" +
+	"\x06limits\x18\x03 \x01(\v2\x1f.scimbridge.connector.v1.LimitsR\x06limits\"S\n" +
+	"\vReadRequest\x12\x16\n" +
+	"\x06cursor\x18\x01 \x01(\fR\x06cursor\x12\x14\n" +
+	"\x05since\x18\x02 \x01(\fR\x05since\x12\x16\n" +
+	"\x06fields\x18\x03 \x03(\tR\x06fields\"\xd8\x01\n" +
+	"\fReadResponse\x125\n" +
+	"\x05users\x18\x01 \x03(\v2\x1f.scimbridge.connector.v1.RecordR\x05users\x127\n" +
+	"\x06groups\x18\x02 \x03(\v2\x1f.scimbridge.connector.v1.RecordR\x06groups\x12\x12\n" +
+	"\x04next\x18\x03 \x01(\fR\x04next\x12\x14\n" +
+	"\x05whole\x18\x04 \x01(\bR\x05whole\x12\x18\n" +
+	"\achanges\x18\x05 \x01(\bR\achanges\x12\x14\n" +
+	"\x05token\x18\x06 \x01(\fR\x05token\"\xd9\x01\n" +
+	"\x06Record\x12\x0e\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\x12\x14\n" +
+	"\x05place\x18\x02 \x01(\tR\x05place\x12\x18\n" +
+	"\aproblem\x18\x03 \x01(\tR\aproblem\x12\x12\n" +
+	"\x04gone\x18\x04 \x01(\bR\x04gone\x12\x1e\n" +
+	"\n" +
+	"attributes\x18\x05 \x01(\fR\n" +
+	"attributes\x12\x10\n" +
+	"\x03row\x18\x06 \x01(\fR\x03row\x12\x12\n" +
+	"\x04keys\x18\a \x03(\tR\x04keys\x12\x18\n" +
+	"\amembers\x18\b \x03(\tR\amembers\x12\x1b\n" +
+	"\tmember_of\x18\t \x03(\tR\bmemberOf*\xab\x01\n" +
 	"\x05Class\x12\x13\n" +
 	"\x0fCLASS_TRY_AGAIN\x10\x00\x12\x13\n" +
 	"\x0fCLASS_THROTTLED\x10\x01\x12\x0e\n" +
@@ -2946,7 +3318,7 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\x10SETTING_TYPE_INT\x10\x02\x12\x19\n" +
 	"\x15SETTING_TYPE_DURATION\x10\x03\x12\x15\n" +
 	"\x11SETTING_TYPE_LIST\x10\x04\x12\x17\n" +
-	"\x13SETTING_TYPE_OBJECT\x10\x052\xc1\x12\n" +
+	"\x13SETTING_TYPE_OBJECT\x10\x052\x9a\x13\n" +
 	"\tConnector\x12L\n" +
 	"\aInspect\x12\x1e.scimbridge.connector.v1.Empty\x1a!.scimbridge.connector.v1.Manifest\x12S\n" +
 	"\x04Open\x12$.scimbridge.connector.v1.OpenRequest\x1a%.scimbridge.connector.v1.OpenResponse\x12_\n" +
@@ -2979,7 +3351,8 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\n" +
 	"RenameRole\x12$.scimbridge.connector.v1.RoleRequest\x1a\x1e.scimbridge.connector.v1.Empty(\x010\x01\x12c\n" +
 	"\n" +
-	"DeleteRole\x12$.scimbridge.connector.v1.RoleRequest\x1a+.scimbridge.connector.v1.DeleteRoleResponse(\x010\x01B5Z3github.com/scimbridge/scimbridge/internal/plugin/pbb\x06proto3"
+	"DeleteRole\x12$.scimbridge.connector.v1.RoleRequest\x1a+.scimbridge.connector.v1.DeleteRoleResponse(\x010\x01\x12W\n" +
+	"\x04Read\x12$.scimbridge.connector.v1.ReadRequest\x1a%.scimbridge.connector.v1.ReadResponse(\x010\x01B5Z3github.com/scimbridge/scimbridge/internal/plugin/pbb\x06proto3"
 
 var (
 	file_scimbridge_connector_v1_connector_proto_rawDescOnce sync.Once
@@ -2994,7 +3367,7 @@ func file_scimbridge_connector_v1_connector_proto_rawDescGZIP() []byte {
 }
 
 var file_scimbridge_connector_v1_connector_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_scimbridge_connector_v1_connector_proto_msgTypes = make([]protoimpl.MessageInfo, 39)
+var file_scimbridge_connector_v1_connector_proto_msgTypes = make([]protoimpl.MessageInfo, 43)
 var file_scimbridge_connector_v1_connector_proto_goTypes = []any{
 	(Class)(0),                  // 0: scimbridge.connector.v1.Class
 	(SettingType)(0),            // 1: scimbridge.connector.v1.SettingType
@@ -3037,108 +3410,121 @@ var file_scimbridge_connector_v1_connector_proto_goTypes = []any{
 	(*CreateRoleRequest)(nil),   // 38: scimbridge.connector.v1.CreateRoleRequest
 	(*RoleRequest)(nil),         // 39: scimbridge.connector.v1.RoleRequest
 	(*DeleteRoleResponse)(nil),  // 40: scimbridge.connector.v1.DeleteRoleResponse
-	(*durationpb.Duration)(nil), // 41: google.protobuf.Duration
+	(*SourceDescription)(nil),   // 41: scimbridge.connector.v1.SourceDescription
+	(*ReadRequest)(nil),         // 42: scimbridge.connector.v1.ReadRequest
+	(*ReadResponse)(nil),        // 43: scimbridge.connector.v1.ReadResponse
+	(*Record)(nil),              // 44: scimbridge.connector.v1.Record
+	(*durationpb.Duration)(nil), // 45: google.protobuf.Duration
 }
 var file_scimbridge_connector_v1_connector_proto_depIdxs = []int32{
 	0,  // 0: scimbridge.connector.v1.Failure.class:type_name -> scimbridge.connector.v1.Class
-	41, // 1: scimbridge.connector.v1.Failure.wait:type_name -> google.protobuf.Duration
+	45, // 1: scimbridge.connector.v1.Failure.wait:type_name -> google.protobuf.Duration
 	5,  // 2: scimbridge.connector.v1.Failure.setting_errors:type_name -> scimbridge.connector.v1.SettingError
 	7,  // 3: scimbridge.connector.v1.Manifest.settings:type_name -> scimbridge.connector.v1.Setting
-	1,  // 4: scimbridge.connector.v1.Setting.type:type_name -> scimbridge.connector.v1.SettingType
-	3,  // 5: scimbridge.connector.v1.OpenRequest.settings:type_name -> scimbridge.connector.v1.NamedValue
-	13, // 6: scimbridge.connector.v1.OpenRequest.limits:type_name -> scimbridge.connector.v1.Limits
-	14, // 7: scimbridge.connector.v1.OpenResponse.description:type_name -> scimbridge.connector.v1.Description
-	41, // 8: scimbridge.connector.v1.OpenResponse.call_timeout:type_name -> google.protobuf.Duration
-	41, // 9: scimbridge.connector.v1.ProgressResponse.waited:type_name -> google.protobuf.Duration
-	41, // 10: scimbridge.connector.v1.Limit.per:type_name -> google.protobuf.Duration
-	12, // 11: scimbridge.connector.v1.Limits.reads:type_name -> scimbridge.connector.v1.Limit
-	12, // 12: scimbridge.connector.v1.Limits.writes:type_name -> scimbridge.connector.v1.Limit
-	15, // 13: scimbridge.connector.v1.Description.attributes:type_name -> scimbridge.connector.v1.Attribute
-	13, // 14: scimbridge.connector.v1.Description.limits:type_name -> scimbridge.connector.v1.Limits
-	16, // 15: scimbridge.connector.v1.Description.groups:type_name -> scimbridge.connector.v1.GroupRules
-	17, // 16: scimbridge.connector.v1.Account.ref:type_name -> scimbridge.connector.v1.Ref
-	3,  // 17: scimbridge.connector.v1.Account.attributes:type_name -> scimbridge.connector.v1.NamedValue
-	3,  // 18: scimbridge.connector.v1.FindRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
-	18, // 19: scimbridge.connector.v1.FindResponse.match:type_name -> scimbridge.connector.v1.Account
-	18, // 20: scimbridge.connector.v1.FindResponse.similar:type_name -> scimbridge.connector.v1.Account
-	17, // 21: scimbridge.connector.v1.AccountRequest.account:type_name -> scimbridge.connector.v1.Ref
-	3,  // 22: scimbridge.connector.v1.AccountRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
-	32, // 23: scimbridge.connector.v1.AccountRequest.roles:type_name -> scimbridge.connector.v1.Role
-	3,  // 24: scimbridge.connector.v1.CreateRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
-	32, // 25: scimbridge.connector.v1.CreateRequest.roles:type_name -> scimbridge.connector.v1.Role
-	17, // 26: scimbridge.connector.v1.UpdateRequest.account:type_name -> scimbridge.connector.v1.Ref
-	3,  // 27: scimbridge.connector.v1.UpdateRequest.changed:type_name -> scimbridge.connector.v1.NamedValue
-	3,  // 28: scimbridge.connector.v1.UpdateRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
-	3,  // 29: scimbridge.connector.v1.UpdateRequest.previous:type_name -> scimbridge.connector.v1.NamedValue
-	17, // 30: scimbridge.connector.v1.LicenseRequest.account:type_name -> scimbridge.connector.v1.Ref
-	17, // 31: scimbridge.connector.v1.PasswordRequest.account:type_name -> scimbridge.connector.v1.Ref
-	17, // 32: scimbridge.connector.v1.Result.account:type_name -> scimbridge.connector.v1.Ref
-	18, // 33: scimbridge.connector.v1.ListResponse.accounts:type_name -> scimbridge.connector.v1.Account
-	31, // 34: scimbridge.connector.v1.Advice.notes:type_name -> scimbridge.connector.v1.Note
-	32, // 35: scimbridge.connector.v1.RolesResponse.roles:type_name -> scimbridge.connector.v1.Role
-	17, // 36: scimbridge.connector.v1.MembershipRequest.account:type_name -> scimbridge.connector.v1.Ref
-	32, // 37: scimbridge.connector.v1.MembershipRequest.role:type_name -> scimbridge.connector.v1.Role
-	32, // 38: scimbridge.connector.v1.MembersRequest.role:type_name -> scimbridge.connector.v1.Role
-	17, // 39: scimbridge.connector.v1.MembersRequest.accounts:type_name -> scimbridge.connector.v1.Ref
-	32, // 40: scimbridge.connector.v1.CreateRoleRequest.role:type_name -> scimbridge.connector.v1.Role
-	32, // 41: scimbridge.connector.v1.RoleRequest.role:type_name -> scimbridge.connector.v1.Role
-	2,  // 42: scimbridge.connector.v1.Connector.Inspect:input_type -> scimbridge.connector.v1.Empty
-	8,  // 43: scimbridge.connector.v1.Connector.Open:input_type -> scimbridge.connector.v1.OpenRequest
-	10, // 44: scimbridge.connector.v1.Connector.Progress:input_type -> scimbridge.connector.v1.ProgressRequest
-	2,  // 45: scimbridge.connector.v1.Connector.Close:input_type -> scimbridge.connector.v1.Empty
-	2,  // 46: scimbridge.connector.v1.Connector.Check:input_type -> scimbridge.connector.v1.Empty
-	19, // 47: scimbridge.connector.v1.Connector.Find:input_type -> scimbridge.connector.v1.FindRequest
-	21, // 48: scimbridge.connector.v1.Connector.Get:input_type -> scimbridge.connector.v1.AccountRequest
-	22, // 49: scimbridge.connector.v1.Connector.Create:input_type -> scimbridge.connector.v1.CreateRequest
-	23, // 50: scimbridge.connector.v1.Connector.Update:input_type -> scimbridge.connector.v1.UpdateRequest
-	21, // 51: scimbridge.connector.v1.Connector.Disable:input_type -> scimbridge.connector.v1.AccountRequest
-	21, // 52: scimbridge.connector.v1.Connector.Enable:input_type -> scimbridge.connector.v1.AccountRequest
-	21, // 53: scimbridge.connector.v1.Connector.Delete:input_type -> scimbridge.connector.v1.AccountRequest
-	27, // 54: scimbridge.connector.v1.Connector.List:input_type -> scimbridge.connector.v1.ListRequest
-	24, // 55: scimbridge.connector.v1.Connector.GrantLicense:input_type -> scimbridge.connector.v1.LicenseRequest
-	24, // 56: scimbridge.connector.v1.Connector.ReleaseLicense:input_type -> scimbridge.connector.v1.LicenseRequest
-	25, // 57: scimbridge.connector.v1.Connector.SetPassword:input_type -> scimbridge.connector.v1.PasswordRequest
-	29, // 58: scimbridge.connector.v1.Connector.Advise:input_type -> scimbridge.connector.v1.AdviceRequest
-	33, // 59: scimbridge.connector.v1.Connector.Roles:input_type -> scimbridge.connector.v1.RolesRequest
-	35, // 60: scimbridge.connector.v1.Connector.AssignRole:input_type -> scimbridge.connector.v1.MembershipRequest
-	35, // 61: scimbridge.connector.v1.Connector.RemoveRole:input_type -> scimbridge.connector.v1.MembershipRequest
-	36, // 62: scimbridge.connector.v1.Connector.AddMembers:input_type -> scimbridge.connector.v1.MembersRequest
-	36, // 63: scimbridge.connector.v1.Connector.RemoveMembers:input_type -> scimbridge.connector.v1.MembersRequest
-	36, // 64: scimbridge.connector.v1.Connector.ConfirmRemoved:input_type -> scimbridge.connector.v1.MembersRequest
-	38, // 65: scimbridge.connector.v1.Connector.CreateRole:input_type -> scimbridge.connector.v1.CreateRoleRequest
-	39, // 66: scimbridge.connector.v1.Connector.RenameRole:input_type -> scimbridge.connector.v1.RoleRequest
-	39, // 67: scimbridge.connector.v1.Connector.DeleteRole:input_type -> scimbridge.connector.v1.RoleRequest
-	6,  // 68: scimbridge.connector.v1.Connector.Inspect:output_type -> scimbridge.connector.v1.Manifest
-	9,  // 69: scimbridge.connector.v1.Connector.Open:output_type -> scimbridge.connector.v1.OpenResponse
-	11, // 70: scimbridge.connector.v1.Connector.Progress:output_type -> scimbridge.connector.v1.ProgressResponse
-	2,  // 71: scimbridge.connector.v1.Connector.Close:output_type -> scimbridge.connector.v1.Empty
-	2,  // 72: scimbridge.connector.v1.Connector.Check:output_type -> scimbridge.connector.v1.Empty
-	20, // 73: scimbridge.connector.v1.Connector.Find:output_type -> scimbridge.connector.v1.FindResponse
-	18, // 74: scimbridge.connector.v1.Connector.Get:output_type -> scimbridge.connector.v1.Account
-	26, // 75: scimbridge.connector.v1.Connector.Create:output_type -> scimbridge.connector.v1.Result
-	26, // 76: scimbridge.connector.v1.Connector.Update:output_type -> scimbridge.connector.v1.Result
-	26, // 77: scimbridge.connector.v1.Connector.Disable:output_type -> scimbridge.connector.v1.Result
-	26, // 78: scimbridge.connector.v1.Connector.Enable:output_type -> scimbridge.connector.v1.Result
-	26, // 79: scimbridge.connector.v1.Connector.Delete:output_type -> scimbridge.connector.v1.Result
-	28, // 80: scimbridge.connector.v1.Connector.List:output_type -> scimbridge.connector.v1.ListResponse
-	26, // 81: scimbridge.connector.v1.Connector.GrantLicense:output_type -> scimbridge.connector.v1.Result
-	26, // 82: scimbridge.connector.v1.Connector.ReleaseLicense:output_type -> scimbridge.connector.v1.Result
-	26, // 83: scimbridge.connector.v1.Connector.SetPassword:output_type -> scimbridge.connector.v1.Result
-	30, // 84: scimbridge.connector.v1.Connector.Advise:output_type -> scimbridge.connector.v1.Advice
-	34, // 85: scimbridge.connector.v1.Connector.Roles:output_type -> scimbridge.connector.v1.RolesResponse
-	26, // 86: scimbridge.connector.v1.Connector.AssignRole:output_type -> scimbridge.connector.v1.Result
-	26, // 87: scimbridge.connector.v1.Connector.RemoveRole:output_type -> scimbridge.connector.v1.Result
-	37, // 88: scimbridge.connector.v1.Connector.AddMembers:output_type -> scimbridge.connector.v1.MembersResponse
-	37, // 89: scimbridge.connector.v1.Connector.RemoveMembers:output_type -> scimbridge.connector.v1.MembersResponse
-	37, // 90: scimbridge.connector.v1.Connector.ConfirmRemoved:output_type -> scimbridge.connector.v1.MembersResponse
-	32, // 91: scimbridge.connector.v1.Connector.CreateRole:output_type -> scimbridge.connector.v1.Role
-	2,  // 92: scimbridge.connector.v1.Connector.RenameRole:output_type -> scimbridge.connector.v1.Empty
-	40, // 93: scimbridge.connector.v1.Connector.DeleteRole:output_type -> scimbridge.connector.v1.DeleteRoleResponse
-	68, // [68:94] is the sub-list for method output_type
-	42, // [42:68] is the sub-list for method input_type
-	42, // [42:42] is the sub-list for extension type_name
-	42, // [42:42] is the sub-list for extension extendee
-	0,  // [0:42] is the sub-list for field type_name
+	7,  // 4: scimbridge.connector.v1.Manifest.source_settings:type_name -> scimbridge.connector.v1.Setting
+	1,  // 5: scimbridge.connector.v1.Setting.type:type_name -> scimbridge.connector.v1.SettingType
+	3,  // 6: scimbridge.connector.v1.OpenRequest.settings:type_name -> scimbridge.connector.v1.NamedValue
+	13, // 7: scimbridge.connector.v1.OpenRequest.limits:type_name -> scimbridge.connector.v1.Limits
+	14, // 8: scimbridge.connector.v1.OpenResponse.description:type_name -> scimbridge.connector.v1.Description
+	45, // 9: scimbridge.connector.v1.OpenResponse.call_timeout:type_name -> google.protobuf.Duration
+	41, // 10: scimbridge.connector.v1.OpenResponse.source:type_name -> scimbridge.connector.v1.SourceDescription
+	45, // 11: scimbridge.connector.v1.ProgressResponse.waited:type_name -> google.protobuf.Duration
+	45, // 12: scimbridge.connector.v1.Limit.per:type_name -> google.protobuf.Duration
+	12, // 13: scimbridge.connector.v1.Limits.reads:type_name -> scimbridge.connector.v1.Limit
+	12, // 14: scimbridge.connector.v1.Limits.writes:type_name -> scimbridge.connector.v1.Limit
+	15, // 15: scimbridge.connector.v1.Description.attributes:type_name -> scimbridge.connector.v1.Attribute
+	13, // 16: scimbridge.connector.v1.Description.limits:type_name -> scimbridge.connector.v1.Limits
+	16, // 17: scimbridge.connector.v1.Description.groups:type_name -> scimbridge.connector.v1.GroupRules
+	17, // 18: scimbridge.connector.v1.Account.ref:type_name -> scimbridge.connector.v1.Ref
+	3,  // 19: scimbridge.connector.v1.Account.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	3,  // 20: scimbridge.connector.v1.FindRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	18, // 21: scimbridge.connector.v1.FindResponse.match:type_name -> scimbridge.connector.v1.Account
+	18, // 22: scimbridge.connector.v1.FindResponse.similar:type_name -> scimbridge.connector.v1.Account
+	17, // 23: scimbridge.connector.v1.AccountRequest.account:type_name -> scimbridge.connector.v1.Ref
+	3,  // 24: scimbridge.connector.v1.AccountRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	32, // 25: scimbridge.connector.v1.AccountRequest.roles:type_name -> scimbridge.connector.v1.Role
+	3,  // 26: scimbridge.connector.v1.CreateRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	32, // 27: scimbridge.connector.v1.CreateRequest.roles:type_name -> scimbridge.connector.v1.Role
+	17, // 28: scimbridge.connector.v1.UpdateRequest.account:type_name -> scimbridge.connector.v1.Ref
+	3,  // 29: scimbridge.connector.v1.UpdateRequest.changed:type_name -> scimbridge.connector.v1.NamedValue
+	3,  // 30: scimbridge.connector.v1.UpdateRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	3,  // 31: scimbridge.connector.v1.UpdateRequest.previous:type_name -> scimbridge.connector.v1.NamedValue
+	17, // 32: scimbridge.connector.v1.LicenseRequest.account:type_name -> scimbridge.connector.v1.Ref
+	17, // 33: scimbridge.connector.v1.PasswordRequest.account:type_name -> scimbridge.connector.v1.Ref
+	17, // 34: scimbridge.connector.v1.Result.account:type_name -> scimbridge.connector.v1.Ref
+	18, // 35: scimbridge.connector.v1.ListResponse.accounts:type_name -> scimbridge.connector.v1.Account
+	31, // 36: scimbridge.connector.v1.Advice.notes:type_name -> scimbridge.connector.v1.Note
+	32, // 37: scimbridge.connector.v1.RolesResponse.roles:type_name -> scimbridge.connector.v1.Role
+	17, // 38: scimbridge.connector.v1.MembershipRequest.account:type_name -> scimbridge.connector.v1.Ref
+	32, // 39: scimbridge.connector.v1.MembershipRequest.role:type_name -> scimbridge.connector.v1.Role
+	32, // 40: scimbridge.connector.v1.MembersRequest.role:type_name -> scimbridge.connector.v1.Role
+	17, // 41: scimbridge.connector.v1.MembersRequest.accounts:type_name -> scimbridge.connector.v1.Ref
+	32, // 42: scimbridge.connector.v1.CreateRoleRequest.role:type_name -> scimbridge.connector.v1.Role
+	32, // 43: scimbridge.connector.v1.RoleRequest.role:type_name -> scimbridge.connector.v1.Role
+	45, // 44: scimbridge.connector.v1.SourceDescription.poll:type_name -> google.protobuf.Duration
+	45, // 45: scimbridge.connector.v1.SourceDescription.whole_every:type_name -> google.protobuf.Duration
+	13, // 46: scimbridge.connector.v1.SourceDescription.limits:type_name -> scimbridge.connector.v1.Limits
+	44, // 47: scimbridge.connector.v1.ReadResponse.users:type_name -> scimbridge.connector.v1.Record
+	44, // 48: scimbridge.connector.v1.ReadResponse.groups:type_name -> scimbridge.connector.v1.Record
+	2,  // 49: scimbridge.connector.v1.Connector.Inspect:input_type -> scimbridge.connector.v1.Empty
+	8,  // 50: scimbridge.connector.v1.Connector.Open:input_type -> scimbridge.connector.v1.OpenRequest
+	10, // 51: scimbridge.connector.v1.Connector.Progress:input_type -> scimbridge.connector.v1.ProgressRequest
+	2,  // 52: scimbridge.connector.v1.Connector.Close:input_type -> scimbridge.connector.v1.Empty
+	2,  // 53: scimbridge.connector.v1.Connector.Check:input_type -> scimbridge.connector.v1.Empty
+	19, // 54: scimbridge.connector.v1.Connector.Find:input_type -> scimbridge.connector.v1.FindRequest
+	21, // 55: scimbridge.connector.v1.Connector.Get:input_type -> scimbridge.connector.v1.AccountRequest
+	22, // 56: scimbridge.connector.v1.Connector.Create:input_type -> scimbridge.connector.v1.CreateRequest
+	23, // 57: scimbridge.connector.v1.Connector.Update:input_type -> scimbridge.connector.v1.UpdateRequest
+	21, // 58: scimbridge.connector.v1.Connector.Disable:input_type -> scimbridge.connector.v1.AccountRequest
+	21, // 59: scimbridge.connector.v1.Connector.Enable:input_type -> scimbridge.connector.v1.AccountRequest
+	21, // 60: scimbridge.connector.v1.Connector.Delete:input_type -> scimbridge.connector.v1.AccountRequest
+	27, // 61: scimbridge.connector.v1.Connector.List:input_type -> scimbridge.connector.v1.ListRequest
+	24, // 62: scimbridge.connector.v1.Connector.GrantLicense:input_type -> scimbridge.connector.v1.LicenseRequest
+	24, // 63: scimbridge.connector.v1.Connector.ReleaseLicense:input_type -> scimbridge.connector.v1.LicenseRequest
+	25, // 64: scimbridge.connector.v1.Connector.SetPassword:input_type -> scimbridge.connector.v1.PasswordRequest
+	29, // 65: scimbridge.connector.v1.Connector.Advise:input_type -> scimbridge.connector.v1.AdviceRequest
+	33, // 66: scimbridge.connector.v1.Connector.Roles:input_type -> scimbridge.connector.v1.RolesRequest
+	35, // 67: scimbridge.connector.v1.Connector.AssignRole:input_type -> scimbridge.connector.v1.MembershipRequest
+	35, // 68: scimbridge.connector.v1.Connector.RemoveRole:input_type -> scimbridge.connector.v1.MembershipRequest
+	36, // 69: scimbridge.connector.v1.Connector.AddMembers:input_type -> scimbridge.connector.v1.MembersRequest
+	36, // 70: scimbridge.connector.v1.Connector.RemoveMembers:input_type -> scimbridge.connector.v1.MembersRequest
+	36, // 71: scimbridge.connector.v1.Connector.ConfirmRemoved:input_type -> scimbridge.connector.v1.MembersRequest
+	38, // 72: scimbridge.connector.v1.Connector.CreateRole:input_type -> scimbridge.connector.v1.CreateRoleRequest
+	39, // 73: scimbridge.connector.v1.Connector.RenameRole:input_type -> scimbridge.connector.v1.RoleRequest
+	39, // 74: scimbridge.connector.v1.Connector.DeleteRole:input_type -> scimbridge.connector.v1.RoleRequest
+	42, // 75: scimbridge.connector.v1.Connector.Read:input_type -> scimbridge.connector.v1.ReadRequest
+	6,  // 76: scimbridge.connector.v1.Connector.Inspect:output_type -> scimbridge.connector.v1.Manifest
+	9,  // 77: scimbridge.connector.v1.Connector.Open:output_type -> scimbridge.connector.v1.OpenResponse
+	11, // 78: scimbridge.connector.v1.Connector.Progress:output_type -> scimbridge.connector.v1.ProgressResponse
+	2,  // 79: scimbridge.connector.v1.Connector.Close:output_type -> scimbridge.connector.v1.Empty
+	2,  // 80: scimbridge.connector.v1.Connector.Check:output_type -> scimbridge.connector.v1.Empty
+	20, // 81: scimbridge.connector.v1.Connector.Find:output_type -> scimbridge.connector.v1.FindResponse
+	18, // 82: scimbridge.connector.v1.Connector.Get:output_type -> scimbridge.connector.v1.Account
+	26, // 83: scimbridge.connector.v1.Connector.Create:output_type -> scimbridge.connector.v1.Result
+	26, // 84: scimbridge.connector.v1.Connector.Update:output_type -> scimbridge.connector.v1.Result
+	26, // 85: scimbridge.connector.v1.Connector.Disable:output_type -> scimbridge.connector.v1.Result
+	26, // 86: scimbridge.connector.v1.Connector.Enable:output_type -> scimbridge.connector.v1.Result
+	26, // 87: scimbridge.connector.v1.Connector.Delete:output_type -> scimbridge.connector.v1.Result
+	28, // 88: scimbridge.connector.v1.Connector.List:output_type -> scimbridge.connector.v1.ListResponse
+	26, // 89: scimbridge.connector.v1.Connector.GrantLicense:output_type -> scimbridge.connector.v1.Result
+	26, // 90: scimbridge.connector.v1.Connector.ReleaseLicense:output_type -> scimbridge.connector.v1.Result
+	26, // 91: scimbridge.connector.v1.Connector.SetPassword:output_type -> scimbridge.connector.v1.Result
+	30, // 92: scimbridge.connector.v1.Connector.Advise:output_type -> scimbridge.connector.v1.Advice
+	34, // 93: scimbridge.connector.v1.Connector.Roles:output_type -> scimbridge.connector.v1.RolesResponse
+	26, // 94: scimbridge.connector.v1.Connector.AssignRole:output_type -> scimbridge.connector.v1.Result
+	26, // 95: scimbridge.connector.v1.Connector.RemoveRole:output_type -> scimbridge.connector.v1.Result
+	37, // 96: scimbridge.connector.v1.Connector.AddMembers:output_type -> scimbridge.connector.v1.MembersResponse
+	37, // 97: scimbridge.connector.v1.Connector.RemoveMembers:output_type -> scimbridge.connector.v1.MembersResponse
+	37, // 98: scimbridge.connector.v1.Connector.ConfirmRemoved:output_type -> scimbridge.connector.v1.MembersResponse
+	32, // 99: scimbridge.connector.v1.Connector.CreateRole:output_type -> scimbridge.connector.v1.Role
+	2,  // 100: scimbridge.connector.v1.Connector.RenameRole:output_type -> scimbridge.connector.v1.Empty
+	40, // 101: scimbridge.connector.v1.Connector.DeleteRole:output_type -> scimbridge.connector.v1.DeleteRoleResponse
+	43, // 102: scimbridge.connector.v1.Connector.Read:output_type -> scimbridge.connector.v1.ReadResponse
+	76, // [76:103] is the sub-list for method output_type
+	49, // [49:76] is the sub-list for method input_type
+	49, // [49:49] is the sub-list for extension type_name
+	49, // [49:49] is the sub-list for extension extendee
+	0,  // [0:49] is the sub-list for field type_name
 }
 
 func init() { file_scimbridge_connector_v1_connector_proto_init() }
@@ -3152,7 +3538,7 @@ func file_scimbridge_connector_v1_connector_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_scimbridge_connector_v1_connector_proto_rawDesc), len(file_scimbridge_connector_v1_connector_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   39,
+			NumMessages:   43,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

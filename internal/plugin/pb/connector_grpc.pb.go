@@ -55,6 +55,7 @@ const (
 	Connector_CreateRole_FullMethodName     = "/scimbridge.connector.v1.Connector/CreateRole"
 	Connector_RenameRole_FullMethodName     = "/scimbridge.connector.v1.Connector/RenameRole"
 	Connector_DeleteRole_FullMethodName     = "/scimbridge.connector.v1.Connector/DeleteRole"
+	Connector_Read_FullMethodName           = "/scimbridge.connector.v1.Connector/Read"
 )
 
 // ConnectorClient is the client API for Connector service.
@@ -94,6 +95,8 @@ type ConnectorClient interface {
 	CreateRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[CreateRoleRequest, Role], error)
 	RenameRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RoleRequest, Empty], error)
 	DeleteRole(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[RoleRequest, DeleteRoleResponse], error)
+	// Read is the only call of a plugin that was opened as a source.
+	Read(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[ReadRequest, ReadResponse], error)
 }
 
 type connectorClient struct {
@@ -430,6 +433,19 @@ func (c *connectorClient) DeleteRole(ctx context.Context, opts ...grpc.CallOptio
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Connector_DeleteRoleClient = grpc.BidiStreamingClient[RoleRequest, DeleteRoleResponse]
 
+func (c *connectorClient) Read(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[ReadRequest, ReadResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &Connector_ServiceDesc.Streams[22], Connector_Read_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ReadRequest, ReadResponse]{ClientStream: stream}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_ReadClient = grpc.BidiStreamingClient[ReadRequest, ReadResponse]
+
 // ConnectorServer is the server API for Connector service.
 // All implementations must embed UnimplementedConnectorServer
 // for forward compatibility.
@@ -467,6 +483,8 @@ type ConnectorServer interface {
 	CreateRole(grpc.BidiStreamingServer[CreateRoleRequest, Role]) error
 	RenameRole(grpc.BidiStreamingServer[RoleRequest, Empty]) error
 	DeleteRole(grpc.BidiStreamingServer[RoleRequest, DeleteRoleResponse]) error
+	// Read is the only call of a plugin that was opened as a source.
+	Read(grpc.BidiStreamingServer[ReadRequest, ReadResponse]) error
 	mustEmbedUnimplementedConnectorServer()
 }
 
@@ -554,6 +572,9 @@ func (UnimplementedConnectorServer) RenameRole(grpc.BidiStreamingServer[RoleRequ
 }
 func (UnimplementedConnectorServer) DeleteRole(grpc.BidiStreamingServer[RoleRequest, DeleteRoleResponse]) error {
 	return status.Error(codes.Unimplemented, "method DeleteRole not implemented")
+}
+func (UnimplementedConnectorServer) Read(grpc.BidiStreamingServer[ReadRequest, ReadResponse]) error {
+	return status.Error(codes.Unimplemented, "method Read not implemented")
 }
 func (UnimplementedConnectorServer) mustEmbedUnimplementedConnectorServer() {}
 func (UnimplementedConnectorServer) testEmbeddedByValue()                   {}
@@ -802,6 +823,13 @@ func _Connector_DeleteRole_Handler(srv interface{}, stream grpc.ServerStream) er
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type Connector_DeleteRoleServer = grpc.BidiStreamingServer[RoleRequest, DeleteRoleResponse]
 
+func _Connector_Read_Handler(srv interface{}, stream grpc.ServerStream) error {
+	return srv.(ConnectorServer).Read(&grpc.GenericServerStream[ReadRequest, ReadResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type Connector_ReadServer = grpc.BidiStreamingServer[ReadRequest, ReadResponse]
+
 // Connector_ServiceDesc is the grpc.ServiceDesc for Connector service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -956,6 +984,12 @@ var Connector_ServiceDesc = grpc.ServiceDesc{
 		{
 			StreamName:    "DeleteRole",
 			Handler:       _Connector_DeleteRole_Handler,
+			ServerStreams: true,
+			ClientStreams: true,
+		},
+		{
+			StreamName:    "Read",
+			Handler:       _Connector_Read_Handler,
 			ServerStreams: true,
 			ClientStreams: true,
 		},
