@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -282,6 +283,34 @@ func (c *connector) List(ctx context.Context, req plugins.ListRequest) (plugins.
 		page.Accounts = append(page.Accounts, account)
 	}
 	return page, nil
+}
+
+// listShowsMatches is false unless the list is known to have all that a search finds. Many
+// apps leave disabled accounts out of a list, and such a user would get a second account.
+func (c *connector) listShowsMatches() bool {
+	list, find := c.requests[opList], c.requests[opFind]
+	switch {
+	case list == nil || c.account.names.CaseSensitive:
+		return false
+	case list.showsAll != nil:
+		return *list.showsAll
+	}
+	return find == nil || reflect.DeepEqual(list.unfiltered(), find.unfiltered())
+}
+
+// unfiltered returns what a read asks for, without the parameters that are just the name or the page.
+func (r *request) unfiltered() request {
+	constants := func(parameters object) object {
+		kept := object{}
+		for name, t := range parameters {
+			value, _ := t.(text)
+			if !value.isSinglePlaceholder() || value.slots[0].isSecret() {
+				kept[name] = t
+			}
+		}
+		return kept
+	}
+	return request{method: r.method, path: r.path, headers: r.headers, query: constants(r.query), form: constants(r.form), json: r.json}
 }
 
 // request is for the operations that the settings may lack.

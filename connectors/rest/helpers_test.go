@@ -91,6 +91,7 @@ func block(header string, lines ...string) string {
 type connector interface {
 	plugins.Connector
 	plugins.Lister
+	plugins.MemberBatcher
 	plugins.RoleEditor
 }
 

@@ -2,6 +2,7 @@ package rest
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 
@@ -21,13 +22,10 @@ func (c *connector) setMembership(ctx context.Context, op operation, req plugins
 	if err != nil {
 		return err
 	}
-	wanted, role := op == opAssignRole, req.Role
-	if r.uses(roleName) {
-		// The role may have been renamed since the bridge stored its name.
-		role, err = c.currentRole(ctx, role.ID)
-		if err != nil {
-			return err
-		}
+	wanted := op == opAssignRole
+	role, err := c.roleFor(ctx, r, req.Role)
+	if err != nil {
+		return err
 	}
 	use := call{values: roleValues(role)}
 	if r.uses(accountRoles) {
@@ -66,6 +64,14 @@ func (c *connector) setMembership(ctx context.Context, op operation, req plugins
 	return nil
 }
 
+// roleFor reads a role's name if the request uses it. The role may have been renamed since the bridge stored its name.
+func (c *connector) roleFor(ctx context.Context, r *request, role plugins.Role) (plugins.Role, error) {
+	if r.uses(roleName) {
+		return c.currentRole(ctx, role.ID)
+	}
+	return role, nil
+}
+
 // checkRoles asks each role for its members, unless the account shows its roles. A
 // missing field is no proof of an empty list, because account.roles may be misspelt.
 func (c *connector) checkRoles(ctx context.Context, record any, account *plugins.Account, roles []plugins.Role) error {
@@ -78,7 +84,7 @@ func (c *connector) checkRoles(ctx context.Context, record any, account *plugins
 	}
 	account.RolesKnown = true
 	for _, role := range roles {
-		switch members, err := c.currentMembers(ctx, role); {
+		switch members, err := c.currentMembers(ctx, role, allPages); {
 		case isClass(err, plugins.RoleNotFound):
 		case isClass(err, plugins.Rejected):
 			account.RolesKnown = false
@@ -92,16 +98,13 @@ func (c *connector) checkRoles(ctx context.Context, record any, account *plugins
 }
 
 // currentMembers is like members, for a role that may have been renamed or deleted.
-func (c *connector) currentMembers(ctx context.Context, role plugins.Role) ([]string, error) {
-	if c.requests[opMembers].uses(roleName) {
-		current, err := c.currentRole(ctx, role.ID)
-		if err != nil {
-			return nil, err
-		}
-		return c.members(ctx, current)
+func (c *connector) currentMembers(ctx context.Context, role plugins.Role, maxPages int) ([]string, error) {
+	role, err := c.roleFor(ctx, c.requests[opMembers], role)
+	if err != nil {
+		return nil, err
 	}
-	members, err := c.members(ctx, role)
-	if err != nil && !isClass(err, plugins.Throttled) {
+	members, err := c.members(ctx, role, maxPages)
+	if err != nil && !isClass(err, plugins.Throttled) && !errors.Is(err, errTooManyPages) {
 		if _, gone := c.currentRole(ctx, role.ID); isClass(gone, plugins.RoleNotFound) {
 			return nil, gone
 		}
@@ -124,7 +127,7 @@ func (c *connector) explainRefusal(ctx context.Context, req plugins.MembershipRe
 
 func (c *connector) hasRole(ctx context.Context, account plugins.Ref, role plugins.Role) (bool, error) {
 	if c.has(opMembers) {
-		members, err := c.members(ctx, role)
+		members, err := c.members(ctx, role, allPages)
 		return slices.Contains(members, c.account.memberKey(account.ID)), err
 	}
 	record, err := c.existingRecord(ctx, account)
@@ -139,8 +142,8 @@ func (c *connector) hasRole(ctx context.Context, account plugins.Ref, role plugi
 }
 
 // members returns the memberKey of each of a role's accounts.
-func (c *connector) members(ctx context.Context, role plugins.Role) ([]string, error) {
-	entries, err := c.readAll(ctx, c.requests[opMembers], c.role.member, roleValues(role))
+func (c *connector) members(ctx context.Context, role plugins.Role, maxPages int) ([]string, error) {
+	entries, err := c.readUpTo(ctx, c.requests[opMembers], c.role.member, roleValues(role), maxPages)
 	ids := make([]string, len(entries))
 	for i, entry := range entries {
 		ids[i] = c.account.memberKey(c.role.member.textIn(entry))
@@ -167,7 +170,7 @@ func (c *connector) allMemberships(ctx context.Context, fresh bool) (map[string]
 	}
 	byAccount = map[string][]string{}
 	for _, role := range roles {
-		members, err := c.members(ctx, role)
+		members, err := c.members(ctx, role, allPages)
 		if err != nil {
 			return nil, err
 		}

@@ -40,6 +40,7 @@ type signature struct {
 
 var (
 	accountPlaceholders = []string{accountID, accountName}
+	memberPlaceholders  = []string{accountID, accountName, accountIDs}
 	rolePlaceholders    = []string{roleID, roleName}
 	pagePlaceholders    = []string{pageNumber, pageOffset, pageCursor, pageLastID}
 )
@@ -57,8 +58,8 @@ var signatures = map[operation]signature{
 	opSetPassword: {method: http.MethodPost, required: [][]string{accountPlaceholders, {userPassword}}},
 	opRoles:       {method: http.MethodGet, optional: pagePlaceholders},
 	opMembers:     {method: http.MethodGet, required: [][]string{rolePlaceholders}, optional: pagePlaceholders},
-	opAssignRole:  {method: http.MethodPost, required: [][]string{accountPlaceholders, {roleID, roleName, accountRoles}}},
-	opRemoveRole:  {method: http.MethodDelete, required: [][]string{accountPlaceholders, {roleID, roleName, accountRoles}}},
+	opAssignRole:  {method: http.MethodPost, required: [][]string{memberPlaceholders, {roleID, roleName, accountRoles}}},
+	opRemoveRole:  {method: http.MethodDelete, required: [][]string{memberPlaceholders, {roleID, roleName, accountRoles}}},
 	opCreateRole:  {method: http.MethodPost, required: [][]string{{roleName}}, optional: []string{createKey}},
 	opRenameRole:  {method: http.MethodPatch, required: [][]string{{roleID}, {roleName}}},
 }

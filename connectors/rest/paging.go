@@ -16,7 +16,24 @@ import (
 
 // readAll returns the items of every page. An item's id is at the given field.
 func (c *connector) readAll(ctx context.Context, r *request, id field, values plugins.Attributes) ([]any, error) {
-	items, err := c.pager(r, id, values).All(ctx)
+	return c.readUpTo(ctx, r, id, values, allPages)
+}
+
+const allPages = math.MaxInt
+
+var errTooManyPages = errors.New("the list has too many pages")
+
+// readUpTo is readAll for a list that is worth only so many requests.
+func (c *connector) readUpTo(ctx context.Context, r *request, id field, values plugins.Attributes, maxPages int) ([]any, error) {
+	pager := c.pager(r, id, values)
+	fetch := pager.Fetch
+	pager.Fetch = func(ctx context.Context, at plugins.PageRequest) (plugins.Page[any], error) {
+		if at.Number >= maxPages {
+			return plugins.Page[any]{}, errTooManyPages
+		}
+		return fetch(ctx, at)
+	}
+	items, err := pager.All(ctx)
 	if _, incomplete := errors.AsType[*plugins.IncompleteError](err); incomplete {
 		err = fmt.Errorf("%w%s", err, r.pagingAdvice())
 	}

@@ -12,6 +12,7 @@ import (
 // The placeholders that are not attributes. Their names have a dot, and attribute names do not.
 const (
 	accountID    = "account.id"
+	accountIDs   = "account.ids"
 	accountName  = "account.name"
 	accountRoles = "account.roles"
 	roleID       = "role.id"
@@ -36,8 +37,10 @@ func (p placeholder) isAttribute() bool { return !strings.Contains(p.name, ".") 
 
 // isTrusted reports whether the value comes from neither a user nor the app.
 func (p placeholder) isTrusted() bool {
-	return p.name == createKey || p.name == pageNumber || p.name == pageOffset || strings.HasPrefix(p.name, secretPrefix)
+	return p.name == createKey || p.name == pageNumber || p.name == pageOffset || p.isSecret()
 }
+
+func (p placeholder) isSecret() bool { return strings.HasPrefix(p.name, secretPrefix) }
 
 var (
 	// A name in double braces stands for itself in single ones.
@@ -57,13 +60,18 @@ var formats = map[string]func(plugins.Value) (any, error){
 		err := encoder.Encode(v.Any())
 		return strings.TrimSpace(out.String()), err
 	},
-	"odata": func(v plugins.Value) (any, error) { return "'" + strings.ReplaceAll(v.String(), "'", "''") + "'", nil },
-	"plain": func(v plugins.Value) (any, error) {
-		if !plainPattern.MatchString(v.String()) {
-			return nil, fmt.Errorf("it takes only letters, digits and @._+-, which %q is not", v)
+	"odata":  func(v plugins.Value) (any, error) { return "'" + strings.ReplaceAll(v.String(), "'", "''") + "'", nil },
+	"plain":  func(v plugins.Value) (any, error) { return joinPlain(v.String()) },
+	"commas": func(v plugins.Value) (any, error) { return joinPlain(v.Strings()...) },
+}
+
+func joinPlain(texts ...string) (string, error) {
+	for _, text := range texts {
+		if !plainPattern.MatchString(text) {
+			return "", fmt.Errorf("it takes only letters, digits and @._+-, which %q is not", text)
 		}
-		return v.String(), nil
-	},
+	}
+	return strings.Join(texts, ","), nil
 }
 
 func asNumber(v plugins.Value) (any, error) {
@@ -108,7 +116,7 @@ func parseText(source string) (text, error) {
 			continue
 		}
 		if formats[match[3]] == nil {
-			return text{}, fmt.Errorf("%s has an unknown format; there are number, json, odata and plain", match[0])
+			return text{}, fmt.Errorf("%s has an unknown format; there are number, json, odata, plain and commas", match[0])
 		}
 		t.literals, t.slots = append(t.literals, ""), append(t.slots, placeholder{match[2], match[3]})
 	}

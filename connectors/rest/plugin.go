@@ -60,6 +60,7 @@ type connector struct {
 
 var _ interface {
 	plugins.Lister
+	plugins.MemberBatcher
 	plugins.RoleEditor
 	plugins.PasswordSetter
 } = (*connector)(nil)
@@ -91,8 +92,10 @@ func (c *connector) Describe() plugins.Description {
 	}
 	description := plugins.Description{
 		CannotDisable: without(opDisable), CannotDelete: without(opDelete), CannotList: without(opList), CannotSetPassword: without(opSetPassword),
+		ListShowsMatches: c.listShowsMatches(),
 		Groups: plugins.GroupRules{
-			Unsupported: without(opAssignRole), CannotCreate: without(opCreateRole), CannotMirror: without(opCreateRole, opRenameRole),
+			MembersPerCall: c.membersPerCall(),
+			Unsupported:    without(opAssignRole), CannotCreate: without(opCreateRole), CannotMirror: without(opCreateRole, opRenameRole),
 		},
 	}
 	if !c.has(opDisable) {

@@ -38,7 +38,9 @@ type request struct {
 
 	result, next, total field
 	firstPage           int
-	rules               rules
+	// showsAll is nil unless the admin has said whether a list has every account.
+	showsAll *bool
+	rules    rules
 }
 
 func (r *request) setting() string { return "request." + string(r.op) }
@@ -130,7 +132,7 @@ func merged(layers ...plugins.Attributes) plugins.Attributes {
 }
 
 func accountValues(account plugins.Ref) plugins.Attributes {
-	return plugins.Attributes{accountID: plugins.Text(account.ID), accountName: plugins.Text(account.Name)}
+	return plugins.Attributes{accountID: plugins.Text(account.ID), accountName: plugins.Text(account.Name), accountIDs: field{}.valueIn([]string{account.ID})}
 }
 
 func roleValues(role plugins.Role) plugins.Attributes {

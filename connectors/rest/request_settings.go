@@ -15,21 +15,22 @@ import (
 )
 
 type requestBlock struct {
-	Method  string         `json:"method"`
-	Path    string         `json:"path"`
-	Query   map[string]any `json:"query"`
-	Headers map[string]any `json:"headers"`
-	JSON    any            `json:"json"`
-	Form    map[string]any `json:"form"`
-	Send    string         `json:"send"`
-	Wrap    string         `json:"wrap"`
-	Omit    []string       `json:"omit"`
-	Clear   string         `json:"clear"`
-	Result  string         `json:"result"`
-	Next    string         `json:"next"`
-	Total   string         `json:"total"`
-	First   *int           `json:"first_page"`
-	Reply   plugins.Value  `json:"reply"`
+	Method   string         `json:"method"`
+	Path     string         `json:"path"`
+	Query    map[string]any `json:"query"`
+	Headers  map[string]any `json:"headers"`
+	JSON     any            `json:"json"`
+	Form     map[string]any `json:"form"`
+	Send     string         `json:"send"`
+	Wrap     string         `json:"wrap"`
+	Omit     []string       `json:"omit"`
+	Clear    string         `json:"clear"`
+	Result   string         `json:"result"`
+	Next     string         `json:"next"`
+	Total    string         `json:"total"`
+	First    *int           `json:"first_page"`
+	ShowsAll *bool          `json:"shows_all"`
+	Reply    plugins.Value  `json:"reply"`
 }
 
 var methods = []string{http.MethodGet, http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete}
@@ -59,7 +60,12 @@ func (c *connector) readRequest(check *checker, op operation, value plugins.Valu
 	if block.First != nil {
 		r.firstPage = *block.First
 	}
+	r.showsAll = block.ShowsAll
+	if r.showsAll != nil && op != opList {
+		check.fail(at+".shows_all", `is only for the request "list"`)
+	}
 	if len(check.problems) == before {
+		r.checkBatch(check)
 		c.checkPlaceholders(check, r)
 		r.checkPlaceholderPositions(check)
 		r.checkPaging(check)
@@ -192,6 +198,19 @@ func (r *request) checkPlaceholderPositions(check *checker) {
 		if !httpguts.ValidHeaderFieldName(name) {
 			check.fail(r.setting()+".headers", "%q is not a header's name", name)
 		}
+	}
+}
+
+// checkBatch refuses a request for many members that could not work, or that may remove the other members.
+func (r *request) checkBatch(check *checker) {
+	switch {
+	case !r.uses(accountIDs):
+	case r.send == sendRecord || slices.ContainsFunc([]string{accountID, accountName, accountRoles}, r.uses):
+		check.fail(r.setting(), "uses {account.ids} for many accounts, so it can use nothing of one account")
+	case slices.ContainsFunc(r.path.slots, func(p placeholder) bool { return p.name == accountIDs && p.format != "commas" }):
+		check.fail(r.setting()+".path", "cannot hold a list; write {account.ids:commas}")
+	case r.method == http.MethodPut && r.send == "":
+		check.fail(r.setting(), `is a PUT of members, which removes all others in most apps; set send = "changes" if this app keeps them`)
 	}
 }
 

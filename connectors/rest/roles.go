@@ -16,6 +16,8 @@ type roleShape struct {
 	member field
 	// fixed holds the roles of an app that cannot list them. Each is its own id.
 	fixed []string
+	// perRequest is the most ids in {account.ids}, or zero for the default.
+	perRequest int
 }
 
 func (c *connector) Roles(ctx context.Context, _ plugins.RolesRequest) ([]plugins.Role, error) {

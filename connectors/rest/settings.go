@@ -22,10 +22,11 @@ type accountBlock struct {
 }
 
 type roleBlock struct {
-	ID     string   `json:"id"`
-	Name   string   `json:"name"`
-	Member string   `json:"member"`
-	Fixed  []string `json:"fixed"`
+	ID         string   `json:"id"`
+	Name       string   `json:"name"`
+	Member     string   `json:"member"`
+	Fixed      []string `json:"fixed"`
+	PerRequest *int     `json:"members_per_request"`
 }
 
 var attributeName = regexp.MustCompile(`^[A-Za-z_][\w-]*$`)
@@ -45,6 +46,12 @@ func (c *connector) readSettings(settings plugins.Settings, check *checker) {
 		c.role = roleShape{
 			id: check.field("role.id", cmp.Or(block.ID, "id")), name: check.field("role.name", cmp.Or(block.Name, "name")),
 			member: check.field("role.member", block.Member), fixed: block.Fixed,
+		}
+		if block.PerRequest != nil {
+			c.role.perRequest = *block.PerRequest
+			if c.role.perRequest < 1 {
+				check.fail("role.members_per_request", "must be 1 or more")
+			}
 		}
 	}
 	block, ok := decode[accountBlock](check, "account", settings["account"])

@@ -191,14 +191,22 @@ func (t *table) exec(ctx context.Context, statement string, p *parameters) (int6
 	return result.RowsAffected()
 }
 
-func (t *table) insert(ctx context.Context, assignments []assignment) error {
+// insert adds rows, which all have the same columns.
+func (t *table) insert(ctx context.Context, rows ...[]assignment) error {
 	p := t.parameters()
-	var columns, values []string
-	for _, a := range assignments {
-		columns, values = append(columns, t.quote(a.column.name)), append(values, p.add(a.value))
+	var columns, tuples []string
+	for _, a := range rows[0] {
+		columns = append(columns, t.quote(a.column.name))
 	}
-	_, err := t.exec(ctx, fmt.Sprintf("INSERT %s INTO %s (%s) VALUES (%s)",
-		t.onConflict, t.from, strings.Join(columns, ", "), strings.Join(values, ", ")), p)
+	for _, assignments := range rows {
+		var values []string
+		for _, a := range assignments {
+			values = append(values, p.add(a.value))
+		}
+		tuples = append(tuples, "("+strings.Join(values, ", ")+")")
+	}
+	_, err := t.exec(ctx, fmt.Sprintf("INSERT %s INTO %s (%s) VALUES %s",
+		t.onConflict, t.from, strings.Join(columns, ", "), strings.Join(tuples, ", ")), p)
 	return err
 }
 

@@ -113,8 +113,7 @@ func (s *session) readLinkedRow(ctx context.Context, ref plugins.Ref, known plug
 	if err != nil {
 		return row{}, false, err
 	}
-	name := textOf(r.name)
-	if !t.reusesIDs() && !t.id.resetAtRestart || ref.Name == "" || sameName(name, ref.Name) || name != "" && sameName(name, known[s.userLayout.match.value].String()) {
+	if name := textOf(r.name); t.keepsOwner(r, ref) || name != "" && sameName(name, known[s.userLayout.match.value].String()) {
 		return r, true, nil
 	}
 	agree, differ, err := t.compareValues(ctx, r, known)
@@ -122,6 +121,11 @@ func (s *session) readLinkedRow(ctx context.Context, ref plugins.Ref, known plug
 		err = plugins.Errorf(plugins.NotFound, "the row of %q is gone from %s, and its id has passed to %s", ref.Name, t.label, t.describe(r))
 	}
 	return r, agree > differ, err
+}
+
+// keepsOwner reports whether the id and the name are enough to show that a row is the linked one.
+func (t *table) keepsOwner(r row, ref plugins.Ref) bool {
+	return !t.reusesIDs() && !t.id.resetAtRestart || ref.Name == "" || sameName(textOf(r.name), ref.Name)
 }
 
 // compareValues counts the known values that a row has and lacks, apart from its name.

@@ -12,17 +12,124 @@ import (
 // In a row of the membership table, id is the account's id and name is the role's id.
 
 func (c *connector) AssignRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
-	return plugins.Result{}, c.transact(ctx, writing, func(ctx context.Context, s *session) error {
-		account, err := s.linkedRow(ctx, req.Account, nil)
+	_, err := c.AddMembers(ctx, plugins.MembersRequest{Role: req.Role, Accounts: []plugins.Ref{req.Account}})
+	return plugins.Result{}, err
+}
+
+func (c *connector) RemoveRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
+	_, err := c.RemoveMembers(ctx, plugins.MembersRequest{Role: req.Role, Accounts: []plugins.Ref{req.Account}})
+	return plugins.Result{}, err
+}
+
+// A member is an account's row, with the id by which the bridge knows it. The row may spell that id in another way.
+type member struct {
+	row
+	linkedID string
+}
+
+func memberOf(r row) member { return member{r, textOf(r.id)} }
+
+func done(members []member) (response plugins.MembersResponse) {
+	for _, m := range members {
+		response.Done = append(response.Done, m.linkedID)
+	}
+	return response
+}
+
+func (c *connector) AddMembers(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	return transactValue(ctx, c, writing, func(ctx context.Context, s *session) (none plugins.MembersResponse, _ error) {
+		accounts, err := s.linkedRows(ctx, req)
 		if err != nil {
-			return err
+			return none, err
 		}
 		role, err := s.verifiedRole(ctx, req.Role)
 		if err != nil {
-			return err
+			return none, err
 		}
-		return s.assign(ctx, account, role)
+		return done(accounts), s.assign(ctx, role, accounts...)
 	})
+}
+
+// RemoveMembers also ends memberships that have outlived their role.
+func (c *connector) RemoveMembers(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	return transactValue(ctx, c, writing, func(ctx context.Context, s *session) (none plugins.MembersResponse, _ error) {
+		accounts, err := s.linkedRows(ctx, req)
+		if err != nil {
+			return none, err
+		}
+		role, missing := s.role(ctx, req.Role)
+		if plugins.ClassOf(missing) == plugins.RoleNotFound {
+			role = row{id: req.Role.ID, name: req.Role.Name}
+		} else if missing != nil {
+			return none, missing
+		}
+		in, _, err := s.splitByMembership(ctx, role, accounts...)
+		switch {
+		case err != nil:
+			return none, err
+		case len(in) == 0:
+			return done(accounts), missing
+		}
+		return done(accounts), s.remove(ctx, role, in...)
+	})
+}
+
+func (c *connector) ConfirmRemoved(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	return transactValue(ctx, c, reading, func(ctx context.Context, s *session) (none plugins.MembersResponse, _ error) {
+		if err := s.inspectRoles(ctx); err != nil {
+			return none, err
+		}
+		accounts := make([]member, len(req.Accounts))
+		for i, account := range req.Accounts {
+			accounts[i] = memberOf(row{id: account.ID})
+		}
+		_, out, err := s.splitByMembership(ctx, row{id: req.Role.ID}, accounts...)
+		return done(out), err
+	})
+}
+
+// linkedRows is linkedRow for many accounts, with one query for all that are as the bridge
+// left them. It leaves out an account whose row is gone or in doubt, and fails if that is each.
+func (s *session) linkedRows(ctx context.Context, req plugins.MembersRequest) (found []member, _ error) {
+	t, ids := s.users, req.IDs()
+	p := t.parameters()
+	rows, err := t.rows(ctx, nil, "WHERE "+t.inCondition(t.id, p, ids...), p)
+	if err != nil {
+		return nil, err
+	}
+	byID, exact := indexByID(rows, ids)
+	var unusable error
+	for _, ref := range req.Accounts {
+		s.highestUser.observe(ref.ID)
+		if same := byID[ref.ID]; exact && len(same) == 1 && s.users.keepsOwner(same[0], ref) {
+			found = append(found, member{same[0], ref.ID})
+			continue
+		}
+		r, err := s.linkedRow(ctx, ref, nil)
+		switch class := plugins.ClassOf(err); {
+		case err == nil:
+			found = append(found, member{r, ref.ID})
+		case class == plugins.NotFound || class == plugins.Conflict:
+			unusable = err
+		default:
+			return nil, err
+		}
+	}
+	if found == nil {
+		return nil, unusable
+	}
+	return found, nil
+}
+
+// indexByID sorts the rows that a query for some ids has returned. If a row spells its id in
+// another way, exact is false: only the database's collation then knows which id it stands for.
+func indexByID(rows []row, ids []string) (byID map[string][]row, exact bool) {
+	byID, exact = map[string][]row{}, true
+	for _, r := range rows {
+		id := textOf(r.id)
+		byID[id], exact = append(byID[id], r), exact && slices.Contains(ids, id)
+	}
+	return byID, exact
 }
 
 // assignAtCreate skips a role that is gone or may be another role. AssignRole reports that role later.
@@ -33,7 +140,7 @@ func (s *session) assignAtCreate(ctx context.Context, account row, roles []plugi
 			continue
 		}
 		if err == nil {
-			err = s.assign(ctx, account, role)
+			err = s.assign(ctx, role, memberOf(account))
 		}
 		if err != nil {
 			return nil, fmt.Errorf("assigning the role %q: %w", wanted.Name, err)
@@ -43,72 +150,95 @@ func (s *session) assignAtCreate(ctx context.Context, account row, roles []plugi
 	return ids, nil
 }
 
-func (s *session) assign(ctx context.Context, account, role row) error {
+func (s *session) assign(ctx context.Context, role row, accounts ...member) error {
 	t := s.memberships
-	if held, err := s.hasMembership(ctx, account, role); err != nil || held {
+	_, out, err := s.splitByMembership(ctx, role, accounts...)
+	if err != nil || len(out) == 0 {
 		return err
 	}
-	err := s.perform(ctx, opAssignRole, arguments{account: &account, role: &role}, func() error {
-		return t.insert(ctx, []assignment{{t.id, account.id}, {t.match, role.id}})
+	err = s.performForEach(ctx, opAssignRole, role, out, func() error {
+		rows := make([][]assignment, len(out))
+		for i, account := range out {
+			rows[i] = []assignment{{t.id, account.id}, {t.match, role.id}}
+		}
+		return t.insert(ctx, rows...)
 	})
 	if err != nil {
 		return err
 	}
-	held, err := s.hasMembership(ctx, account, role)
-	if err == nil && !held {
+	_, out, err = s.splitByMembership(ctx, role, out...)
+	if len(out) > 0 {
 		err = t.notAppliedError("the new membership")
 	}
 	return err
 }
 
-// RemoveRole also ends a membership that has outlived its role.
-func (c *connector) RemoveRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
-	return plugins.Result{}, c.transact(ctx, writing, func(ctx context.Context, s *session) error {
-		account, err := s.linkedRow(ctx, req.Account, nil)
-		if err != nil {
-			return err
-		}
-		role, missing := s.role(ctx, req.Role)
-		if plugins.ClassOf(missing) == plugins.RoleNotFound {
-			role = row{id: req.Role.ID, name: req.Role.Name}
-		} else if missing != nil {
-			return missing
-		}
-		if held, err := s.hasMembership(ctx, account, role); err != nil {
-			return err
-		} else if !held {
-			return missing
-		}
-		return s.remove(ctx, account, role)
-	})
-}
-
-func (s *session) remove(ctx context.Context, account, role row) error {
+func (s *session) remove(ctx context.Context, role row, accounts ...member) error {
 	t := s.memberships
-	err := s.perform(ctx, opRemoveRole, arguments{account: &account, role: &role}, func() error {
+	err := s.performForEach(ctx, opRemoveRole, role, accounts, func() error {
 		p := t.parameters()
-		_, err := t.exec(ctx, "DELETE FROM "+t.from+" "+t.whereBoth(account, role, p), p)
+		_, err := t.exec(ctx, "DELETE FROM "+t.from+" "+t.whereBoth(rowIDs(accounts), role, p), p)
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	held, err := s.hasMembership(ctx, account, role)
-	if held {
+	in, _, err := s.splitByMembership(ctx, role, accounts...)
+	if len(in) > 0 {
 		err = t.notAppliedError("the end of the membership")
 	}
 	return err
 }
 
-func (t *table) whereBoth(account, role row, p *parameters) string {
-	return "WHERE " + t.inCondition(t.id, p, textOf(account.id)) + " AND " + t.inCondition(t.match, p, textOf(role.id))
+// performForEach runs the admin's statements for each account, or else the generated one for all.
+func (s *session) performForEach(ctx context.Context, op operation, role row, accounts []member, generated func() error) error {
+	if s.scripts[op] == nil {
+		return generated()
+	}
+	for _, account := range accounts {
+		if err := s.perform(ctx, op, arguments{account: &account.row, role: &role}, nil); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-func (s *session) hasMembership(ctx context.Context, account, role row) (bool, error) {
-	t := s.memberships
+func rowIDs(accounts []member) []string {
+	ids := make([]string, len(accounts))
+	for i, account := range accounts {
+		ids[i] = textOf(account.id)
+	}
+	return ids
+}
+
+func (t *table) whereBoth(accountIDs []string, role row, p *parameters) string {
+	return "WHERE " + t.inCondition(t.id, p, accountIDs...) + " AND " + t.inCondition(t.match, p, textOf(role.id))
+}
+
+// splitByMembership tells the accounts that are in a role from those that are not.
+func (s *session) splitByMembership(ctx context.Context, role row, accounts ...member) (in, out []member, _ error) {
+	t, ids := s.memberships, rowIDs(accounts)
 	p := t.parameters()
-	rows, err := t.rows(ctx, nil, t.whereBoth(account, role, p), p)
-	return len(rows) > 0, err
+	rows, err := t.rows(ctx, nil, t.whereBoth(ids, role, p), p)
+	if err != nil {
+		return nil, nil, err
+	}
+	byID, exact := indexByID(rows, ids)
+	for i, account := range accounts {
+		switch {
+		case byID[ids[i]] != nil, !exact && len(accounts) == 1:
+			in = append(in, account)
+		case exact:
+			out = append(out, account)
+		default:
+			alsoIn, alsoOut, err := s.splitByMembership(ctx, role, account)
+			if err != nil {
+				return nil, nil, err
+			}
+			in, out = append(in, alsoIn...), append(out, alsoOut...)
+		}
+	}
+	return in, out, nil
 }
 
 // removeAllRoles removes an account's memberships, so that the account can be deleted.
@@ -132,7 +262,7 @@ func (s *session) removeAllRoles(ctx context.Context, account row) error {
 			role, err = row{id: membership.name}, nil
 		}
 		if err == nil {
-			err = s.remove(ctx, account, role)
+			err = s.remove(ctx, role, memberOf(account))
 		}
 		if err != nil {
 			return err
@@ -166,9 +296,9 @@ func (s *session) checkRoles(ctx context.Context, r row, account *plugins.Accoun
 		if slices.Contains(account.Roles, role.ID) || !slices.ContainsFunc(account.Roles, resembles) {
 			continue
 		}
-		if held, err := s.hasMembership(ctx, r, row{id: role.ID}); err != nil {
+		if in, _, err := s.splitByMembership(ctx, row{id: role.ID}, memberOf(r)); err != nil {
 			return err
-		} else if held {
+		} else if len(in) > 0 {
 			account.Roles = append(account.Roles, role.ID)
 		}
 	}

@@ -30,6 +30,7 @@ type connector struct {
 var _ interface {
 	plugins.Advisor
 	plugins.Lister
+	plugins.MemberBatcher
 	plugins.RoleEditor
 } = (*connector)(nil)
 
@@ -40,10 +41,13 @@ func (c *connector) Describe() plugins.Description {
 			Hint: "it is the match_column, by which the user's row is found",
 		}},
 		OtherAttributes: true,
-		OnDeactivate:    plugins.Disable,
-		OnDelete:        plugins.Disable,
-		CannotDisable:   c.cannotDisable(),
-		CannotDelete:    c.cannot(opDelete, c.userLayout),
+		// Find and List read the same rows. Where only the database takes two names for
+		// the same, such as josé and jose, Create is a conflict, and the bridge then searches.
+		ListShowsMatches: true,
+		OnDeactivate:     plugins.Disable,
+		OnDelete:         plugins.Disable,
+		CannotDisable:    c.cannotDisable(),
+		CannotDelete:     c.cannot(opDelete, c.userLayout),
 	}
 	if !c.hasRoles() {
 		description.Groups.Unsupported = noRoles

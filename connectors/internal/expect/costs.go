@@ -36,8 +36,8 @@ func (m *Meter) Count(call string, write bool) {
 	}
 }
 
-// take returns "reads + writes", and starts again.
-func (m *Meter) take() (cost string, calls []string) {
+// Take returns "reads + writes", and starts again.
+func (m *Meter) Take() (cost string, calls []string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	cost, calls = fmt.Sprintf("%d + %d", len(m.calls)-m.writes, m.writes), m.calls
@@ -80,7 +80,7 @@ func (c Costs) Check(t testing.TB, b Bridge, meter *Meter) {
 	} {
 		step.change()
 		b.SettleClean(c.Target)
-		if cost, calls := meter.take(); step.name != "" && c.documented(step.name) != cost {
+		if cost, calls := meter.Take(); step.name != "" && c.documented(step.name) != cost {
 			t.Errorf("%s costs %s, but the page says %q under %s:\n%s", step.name, cost, c.documented(step.name), c.Column, strings.Join(calls, "\n"))
 		}
 	}
