@@ -14,6 +14,8 @@ import (
 // top-level "role". It is never sent.
 const vendorURN = "urn:scimbridge:vendor:User"
 
+const managerPath = scim.EnterpriseURN + ":manager"
+
 // reserved says why an attribute cannot be mapped.
 var reserved = map[string]string{
 	"id":       "the app chooses it",
@@ -64,6 +66,9 @@ type attribute struct {
 	// entry is the part of the path up to its filter's end, if it has a filter.
 	// list is the part before that filter.
 	entry, list *path
+	// reference is the manager, if the path is the manager's id. It is written whole: some
+	// servers take no path into it, and the old manager's name and address must not stay.
+	reference *path
 	// optional is set for an attribute of the default mapping that a user can do without.
 	optional bool
 	// orUntyped is set if a sole primary entry without a type counts as the one of type work.
@@ -100,6 +105,10 @@ func (p *profile) parseName(name string) (attribute, error) {
 		return declared.Name == name && declared.Default != "" && !declared.Required
 	})
 	a.orUntyped = p.name == genericProfile && text == workEmail
+	if text == managerPath+".value" {
+		manager, _ := parsePath(managerPath) // it is in the schema
+		a.reference = &manager
+	}
 	top := text[:strings.IndexAny(text+".", ".[")]
 	if why := reserved[strings.ToLower(top)]; why != "" {
 		return attribute{}, plugins.Errorf(plugins.Rejected, "attributes cannot map %q: %s", name, why)
@@ -171,9 +180,12 @@ func (a attribute) withoutFilter() string {
 // write sets or clears the attribute, and changes no other.
 func (a attribute) write(user document) error {
 	var err error
-	if entry := a.ownEntry(user); entry != nil {
+	switch entry := a.ownEntry(user); {
+	case entry != nil:
 		err = a.writeEntry(user, entry)
-	} else {
+	case a.reference != nil:
+		err = a.reference.parsed.Set(user, a.value.Any())
+	default:
 		err = a.parsed.Set(a.root(user), a.value.Any())
 	}
 	if err != nil {

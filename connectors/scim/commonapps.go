@@ -64,6 +64,7 @@ func aws() profile {
 		verb:        patchAlways,
 		filters:     []string{"userName", "externalId", "displayName", groupPath, "members"},
 		onlyCursors: true, wholeResources: true, emptyMembers: true, removesByValue: true,
+		memberLimit: 100,
 	}
 }
 

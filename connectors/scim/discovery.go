@@ -3,6 +3,7 @@ package scim
 import (
 	"context"
 	"net/http"
+	"strconv"
 	"sync/atomic"
 	"time"
 
@@ -45,6 +46,8 @@ func (f *atomicTristate) setIfUnknown(a tristate) { f.value.CompareAndSwap(int32
 // features is what discovery says.
 type features struct {
 	patch, filter, sort, etag, changePassword tristate
+	// maxResults is the most resources in a page, or zero.
+	maxResults int
 	// onlyCursors is set if the server pages by cursor and not by index (RFC 9865).
 	onlyCursors bool
 	// earlierEdition is set if the server has the extension's earlier form.
@@ -123,6 +126,7 @@ func (c *connector) readFeatures(ctx context.Context) (found features, ttl time.
 			etag: flag("etag", "supported"), changePassword: flag("changePassword", "supported"),
 			onlyCursors: flag("pagination", "cursor") == yes && flag("pagination", "index") != yes,
 		}
+		found.maxResults, _ = strconv.Atoi(textOf(objectOf(r.doc.Value("filter")).Value("maxResults"))) // anything else says nothing
 	case !r.isFromEndpoint(err):
 		return features{}, 0, false
 	case !r.lacksEndpoint():

@@ -67,11 +67,6 @@ func idKey(id string) string {
 	return id
 }
 
-func refersTo(id string) func(entry any) bool {
-	key := idKey(id)
-	return func(entry any) bool { return idKey(referenceOf(entry)) == key }
-}
-
 // unset removes an attribute in every spelling.
 func unset(doc document, name string) {
 	for key := range doc {

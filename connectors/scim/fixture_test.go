@@ -126,7 +126,7 @@ type abilities interface {
 	plugins.Connector
 	plugins.Advisor
 	plugins.Lister
-	plugins.RoleAssigner
+	plugins.MemberBatcher
 	plugins.RoleEditor
 	plugins.PasswordSetter
 }

@@ -17,7 +17,7 @@ import (
 const groupPath = "groups.value"
 
 var errMembersHidden = plugins.Errorf(plugins.Rejected,
-	`the app neither takes PATCH nor shows a group's members, so changing a group would drop members: set groups { mode = "off" } for this target`)
+	`the app neither takes PATCH nor shows all of a group's members, so changing a group would drop members: set groups { mode = "off" } for this target`)
 
 // memberQueries holds the ways to ask for members, the likeliest first.
 var memberQueries = []url.Values{{"attributes": {"members"}}, {"attributes": {memberPath}}, nil}
@@ -34,7 +34,23 @@ func (c *connector) shownMembers(group document) []any {
 		return nil
 	}
 	c.showsMembers.set(yes)
+	if count := int64(len(members)); count > c.mostMembers.Load() {
+		c.mostMembers.Store(count) // a lost race only leaves a lower number, which is safe
+	}
 	return members
+}
+
+// memberCaps are the sizes at which a server may cut a group's members off. SCIM has no way to say that it has.
+var memberCaps = []int{100, 200, 250, 500, 1000, 1500, 2000, 5000, 10000}
+
+// mayBeCutOff reports whether a list of members has such a size, and the server has never shown a longer one.
+func (c *connector) mayBeCutOff(members []any) bool {
+	return slices.Contains(memberCaps, len(members)) && int64(len(members)) >= c.mostMembers.Load()
+}
+
+// areAllMembers reports whether a result of shownMembers proves that nobody else is in the group.
+func (c *connector) areAllMembers(members []any) bool {
+	return len(members) > 0 && !c.mayBeCutOff(members)
 }
 
 // getWithMembers tries each way of asking until the members have ids.
@@ -59,27 +75,29 @@ func (c *connector) askForMembers(ctx context.Context, id string) ([]any, error)
 
 // membersOf returns all of a group's members, or errMembersHidden on any sign that it has hidden ones.
 func (c *connector) membersOf(ctx context.Context, group document) ([]any, error) {
-	if members := c.shownMembers(group); len(members) > 0 {
+	id, members := idOf(group), c.shownMembers(group)
+	if len(members) == 0 {
+		if c.profile.hidesMembers {
+			return nil, errMembersHidden
+		}
+		var err error
+		if members, err = c.askForMembers(ctx, id); err != nil {
+			return nil, err
+		}
+	}
+	if c.areAllMembers(members) {
 		return members, nil
 	}
-	if c.profile.hidesMembers {
+	hidden, err := c.hasHiddenMembers(ctx, id, idsOf(members))
+	if hidden || len(members) == 0 && hasBlankMembers(group) {
 		return nil, errMembersHidden
 	}
-	id := idOf(group)
-	if members, err := c.askForMembers(ctx, id); err != nil || len(members) > 0 {
-		return members, err
-	}
-	hidden, err := c.hasHiddenMembers(ctx, id)
-	if hidden || hasBlankMembers(group) {
-		return nil, errMembersHidden
-	}
-	return []any{}, err
+	return append([]any{}, members...), err
 }
 
-// hasHiddenMembers checks the users' groups for a group that looks empty. It lists all
-// users until the server has shown the members of some group. After that it uses a
-// filter.
-func (c *connector) hasHiddenMembers(ctx context.Context, id string) (bool, error) {
+// hasHiddenMembers checks the users' groups for a group that looks empty or may be cut off. It
+// lists all users until the server has shown the members of some group. After that it uses a filter.
+func (c *connector) hasHiddenMembers(ctx context.Context, id string, shown idSet) (bool, error) {
 	var query url.Values
 	switch shows := c.showsMembers.get(); {
 	case shows == no:
@@ -89,7 +107,7 @@ func (c *connector) hasHiddenMembers(ctx context.Context, id string) (bool, erro
 	case shows == yes:
 		query = equalTo(groupPath, id)
 	}
-	members, err := c.search(ctx, c.users, query, func(user document) bool { return isInGroup(user, id) })
+	members, err := c.search(ctx, c.users, query, func(user document) bool { return isInGroup(user, id) && !shown.has(idOf(user)) })
 	if cannotAnswer(err) {
 		err = nil // callers need further proof before they take the group for empty
 	}
@@ -221,7 +239,7 @@ func (c *connector) testIfMembersShow(ctx context.Context, joiner string) error 
 		return err
 	}
 	c.testGroupGone = false
-	group, err := c.create(ctx, c.groups, document{"displayName": testGroupName, "members": []any{map[string]any{"value": member}}})
+	group, err := c.create(ctx, c.groups, document{"displayName": testGroupName, "members": references([]string{member})})
 	if plugins.ClassOf(err) == plugins.Rejected {
 		return plugins.Errorf(plugins.Rejected, "the app takes no PATCH and shows no member of any group, so a change might drop members; add a member to a group by hand, and retry: %w", err)
 	} else if err != nil {
@@ -241,7 +259,7 @@ func (c *connector) testIfMembersShow(ctx context.Context, joiner string) error 
 // addTestMember is for a server that ignores the members of a new group. It returns the members that then show.
 func (c *connector) addTestMember(ctx context.Context, group, user string) ([]any, error) {
 	_, err := c.put(ctx, c.groups, group, features{}, func(doc document) (bool, error) {
-		set(doc, "members", []any{map[string]any{"value": user}})
+		set(doc, "members", references([]string{user}))
 		return true, nil
 	})
 	if err != nil {

@@ -29,6 +29,7 @@ func Plugin() plugins.Plugin {
 			{Name: "scopes", Type: plugins.ListSetting, Help: "The OAuth scopes to ask for."},
 			{Name: "token_form", Type: plugins.ObjectSetting, Help: "Further fields for the token request, such as audience or account_id."},
 			{Name: "page_size", Type: plugins.IntSetting, Help: "The most users that the app gives in one page, if that is known."},
+			{Name: "members_per_request", Type: plugins.IntSetting, Default: plugins.Text("100"), Help: "The most members that one request adds to a group or removes from it."},
 			{Name: "use_schemas", Type: plugins.BoolSetting, Default: plugins.Bool(true), Help: "Leave out of the default mapping what the app's schemas lack."},
 			{Name: "group_roles", Type: plugins.ObjectSetting, Help: "For the celonis profile: the role that a new group gets, by the group's name."},
 		}, plugins.HTTPSettings()...),
@@ -60,6 +61,8 @@ type connector struct {
 
 	// showsMembers is whether the server has been seen to show or hide a group's members.
 	showsMembers atomicTristate
+	// mostMembers is the length of the longest list of members that the server has shown.
+	mostMembers atomic.Int64
 	// testingMembers is held while a test group finds that out. It guards testGroupGone,
 	// which is set once the app has been searched for a test group that was left behind.
 	testingMembers sync.Mutex
@@ -77,7 +80,7 @@ type connector struct {
 var (
 	_ plugins.Advisor        = (*connector)(nil)
 	_ plugins.Lister         = (*connector)(nil)
-	_ plugins.RoleAssigner   = (*connector)(nil)
+	_ plugins.MemberBatcher  = (*connector)(nil)
 	_ plugins.PasswordSetter = (*connector)(nil)
 	_ plugins.RoleEditor     = (*connector)(nil)
 )
@@ -94,10 +97,14 @@ func open(_ context.Context, config *plugins.Config) (plugins.Connector, error) 
 	if pageSize < 0 {
 		err = errors.Join(err, &plugins.SettingError{Setting: "page_size", Problem: "must be at least 1"})
 	}
-	err = errors.Join(err, rolesErr)
+	members := config.Settings.Int("members_per_request")
+	err = errors.Join(err, rolesErr, profile.checkMembersPerRequest(members))
 	if err != nil {
 		return nil, err
 	}
+	profile.description.Groups.MembersPerCall = members
+	// Every profile finds users with a filter on the same listing.
+	profile.description.ListShowsMatches = true
 	return &connector{
 		session:    session,
 		profile:    profile,

@@ -28,6 +28,8 @@ type profile struct {
 	activeWithoutPath bool
 	// removesByValue names a leaving member in the operation's value. Other servers read that as "remove all".
 	removesByValue bool
+	// memberLimit is the most changes of members that the vendor allows in one request, if it has a limit.
+	memberLimit int
 	// onlyCursors is set if the server ignores startIndex, and wholeResources if it takes neither attributes nor excludedAttributes.
 	onlyCursors, wholeResources bool
 	// filters holds the only attributes that a filter may name, if set.
@@ -98,6 +100,16 @@ func profileNamed(name string) profile {
 
 func (p *profile) filtersBy(attribute string) bool {
 	return p.filters == nil || slices.Contains(p.filters, attribute)
+}
+
+func (p *profile) checkMembersPerRequest(members int) error {
+	switch {
+	case members < 1:
+		return &plugins.SettingError{Setting: "members_per_request", Problem: "must be at least 1"}
+	case p.memberLimit > 0 && members > p.memberLimit:
+		return &plugins.SettingError{Setting: "members_per_request", Problem: fmt.Sprintf("must be at most %d for the %s profile", p.memberLimit, p.name)}
+	}
+	return nil
 }
 
 // supported returns the query without what the server does not take.

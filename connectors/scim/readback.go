@@ -48,29 +48,68 @@ func (c *connector) isMember(ctx context.Context, group, user string, onUser boo
 			return member, err
 		}
 	}
-	r, err := c.getWithMembers(ctx, group)
-	switch class := plugins.ClassOf(err); {
-	case class == plugins.RoleNotFound:
-		return no, nil
-	case class == plugins.Rejected, class == plugins.Down && r.hasStatus(http.StatusForbidden):
-		return unknown, nil
-	case err != nil:
-		return unknown, err
+	doc, exists, err := c.readGroup(ctx, group)
+	if exists != yes {
+		return exists, err
 	}
-	members := c.shownMembers(r.doc)
-	if len(members) >= largeGroup {
+	members := c.shownMembers(doc)
+	if len(members) >= largeGroup || c.mayBeCutOff(members) {
 		c.largeGroups.Store(group, true)
 		_ = c.testMemberFilter(ctx, group, referenceOf(members[0])) // without a result, the group is read again
 	}
 	switch {
-	case len(members) > 0:
-		return tristateOf(slices.ContainsFunc(members, refersTo(user))), nil
-	case hasBlankMembers(r.doc):
+	case idsOf(members).has(user):
+		return yes, nil
+	case c.areAllMembers(members):
+		return no, nil
+	case len(members) > 0, hasBlankMembers(doc):
 		return c.askFilters(ctx, group, user)
-	case c.showsMembers.get() == yes && (!onUser || r.doc.Value("members") != nil):
+	case c.showsMembers.get() == yes && (!onUser || doc.Value("members") != nil):
 		return no, nil
 	}
 	return c.isHiddenMember(ctx, group, user, onUser)
+}
+
+// readGroup reads a group with its members. Whether it exists is unknown if the app refuses to show it.
+func (c *connector) readGroup(ctx context.Context, id string) (group document, exists tristate, err error) {
+	r, err := c.getWithMembers(ctx, id)
+	switch class := plugins.ClassOf(err); {
+	case class == plugins.RoleNotFound:
+		return nil, no, nil
+	case class == plugins.Rejected, class == plugins.Down && r.hasStatus(http.StatusForbidden):
+		return nil, unknown, nil
+	case err != nil:
+		return nil, unknown, err
+	}
+	return r.doc, yes, nil
+}
+
+// ConfirmRemoved reads the group once. Where that proves nothing, Get asks the user and the filters.
+func (c *connector) ConfirmRemoved(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	if c.profile.hidesMembers || c.profile.emptyMembers || c.showsMembers.get() == no {
+		return plugins.MembersResponse{}, nil
+	}
+	doc, exists, err := c.readGroup(ctx, req.Role.ID)
+	members := c.shownMembers(doc)
+	switch {
+	case exists == unknown, hasBlankMembers(doc), c.mayBeCutOff(members):
+		return plugins.MembersResponse{}, err
+	case exists == yes && len(members) == 0:
+		if empty, err := c.isEmpty(ctx, req.Role.ID); !empty {
+			return plugins.MembersResponse{}, err
+		}
+	}
+	_, out := idsOf(members).split(req.IDs())
+	return plugins.MembersResponse{Done: out}, nil
+}
+
+// isEmpty is for a group that shows no members. The server must show those of other groups, and no user may show this one.
+func (c *connector) isEmpty(ctx context.Context, group string) (bool, error) {
+	if err := c.lookForMembers(ctx); err != nil || c.showsMembers.get() != yes {
+		return false, err
+	}
+	hidden, err := c.hasHiddenMembers(ctx, group, nil)
+	return !hidden && err == nil, err
 }
 
 // isHiddenMember is for a group that shows no members. It may be empty, or the server may hide them.

@@ -69,7 +69,7 @@ func TestALargeGroupIsSearchedOnlyIfTheFilterWorks(t *testing.T) {
 	for _, ignored := range []bool{false, true} {
 		r := newRig(t, options{IgnoreFilter: ignored})
 		var members []string
-		for i := range 200 {
+		for i := range 201 {
 			members = append(members, r.AddUser(fmt.Sprint("user", i), nil).ID)
 		}
 		outsider, all := r.created(texts{"userName": ada}), plugins.Role{ID: r.AddGroup("All", members...).ID}

@@ -18,6 +18,8 @@ import (
 
 const (
 	defaultPageSize = 100
+	// largestPageSize bounds what discovery offers, since a long page may time out.
+	largestPageSize = 500
 	// leastCursorPage is the shortest page at which servers that page only by cursor are known to stop.
 	leastCursorPage = 50
 )
@@ -66,8 +68,12 @@ func (c *connector) sample(ctx context.Context, col *collection, count int) ([]d
 // pager reads the listing that a query asks for.
 func (c *connector) pager(ctx context.Context, col *collection, query url.Values) plugins.Pager[document] {
 	f := c.features(ctx, discoveryTimeout)
+	size := defaultPageSize
+	if col == c.users && !query.Has("filter") {
+		size = min(max(size, f.maxResults), largestPageSize)
+	}
 	pager := plugins.Pager[document]{
-		Noun: col.noun + "s", ID: idOf, Search: query.Has("filter"), Size: cmp.Or(c.pageSize, defaultPageSize),
+		Noun: col.noun + "s", ID: idOf, Search: query.Has("filter"), Size: cmp.Or(c.pageSize, size),
 		Cap: c.pageSize, CapHint: "if the app would give more in one page, set page_size",
 	}
 	if c.profile.onlyCursors || f.onlyCursors || c.needsCursor.Load() {

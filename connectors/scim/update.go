@@ -52,6 +52,7 @@ func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plug
 	if shown := c.afterWrite(ctx, req.Account.ID, r.doc, changed); shown != nil {
 		result.Account.Name = c.users.nameOf(shown)
 		result.Notice = strings.Trim(result.Notice+"; "+c.profile.droppedValuesNotice(shown, changed), "; ")
+		result.Unwritten = c.profile.ignoredRole(shown, changed)
 	}
 	return result, nil
 }
@@ -155,10 +156,17 @@ func (u *update) missedTarget(r reply, err error) bool {
 }
 
 func operationFor(a attribute, user document) operation {
-	if value := a.read(user); value != nil {
-		return operation{Op: "replace", Path: a.String(), Value: value}
+	at, value := a.String(), a.read(user)
+	if a.reference != nil {
+		at = a.reference.String()
 	}
-	return operation{Op: "remove", Path: a.String()}
+	switch {
+	case value == nil:
+		return operation{Op: "remove", Path: at}
+	case a.reference != nil:
+		value = map[string]any{"value": value}
+	}
+	return operation{Op: "replace", Path: at, Value: value}
 }
 
 // operationsBetween returns a PATCH that turns before into after. It replaces a list whole
@@ -192,6 +200,16 @@ func operationsBetween(before, after document, changed []attribute, wholeLists b
 		}
 	}
 	return operations
+}
+
+// ignoredRole names the mapped role if the user does not have it after a write.
+func (p *profile) ignoredRole(user document, written []attribute) (names []string) {
+	for _, a := range written {
+		if p.extension.isRole(a) && !a.alreadySetIn(user) {
+			names = append(names, a.name)
+		}
+	}
+	return names
 }
 
 // droppedValuesNotice names the values that the app accepted and then dropped, if that

@@ -127,6 +127,7 @@ func (c *connector) createUser(ctx context.Context, attributes []attribute, pass
 	var result plugins.Result
 	if shown := c.afterWrite(ctx, idOf(created), created, attributes); shown != nil {
 		user, result.Notice = shown, c.profile.droppedValuesNotice(shown, attributes)
+		result.Unwritten = c.profile.ignoredRole(shown, attributes)
 	}
 	if c.stateOf(created) == no {
 		result.Notice = cmp.Or(result.Notice, "the app made the account inactive, perhaps until an invitation is accepted")

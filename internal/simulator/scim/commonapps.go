@@ -11,16 +11,12 @@ import (
 
 // checkVendorsPatch refuses a PATCH in a form that the vendor does not document.
 func (s *Server) checkVendorsPatch(c *collection, message Document) *refusal {
+	if s.options.Vendor == AWS && c == s.groups {
+		return acceptAWSGroupPatch(message)
+	}
 	for _, operation := range entriesOf(message, "Operations") {
 		path := textOf(operation, "path")
 		switch vendor := s.options.Vendor; {
-		case vendor == AWS && c == s.groups && textOf(operation, "op") == "remove":
-			leaving := entriesOf(operation, "value")
-			if path != "members" || len(leaving) != 1 {
-				return invalid("", "ValidationException")
-			}
-			operation["path"] = `members[value eq "` + textOf(leaving[0], "value") + `"]`
-			delete(operation, "value")
 		case vendor == Atlassian && c == s.groups && path == "displayName":
 			return invalid("mutability", "a group cannot be renamed")
 		case c != s.users:
@@ -29,6 +25,29 @@ func (s *Server) checkVendorsPatch(c *collection, message Document) *refusal {
 			return invalid("invalidPath", "unsupported path")
 		}
 	}
+	return nil
+}
+
+// acceptAWSGroupPatch allows 100 changes of members, and turns AWS's removal by value into the RFC's form.
+func acceptAWSGroupPatch(message Document) *refusal {
+	var operations []any
+	changes := 0
+	for _, operation := range entriesOf(message, "Operations") {
+		members := entriesOf(operation, "value")
+		changes += len(members)
+		removes := textOf(operation, "op") == "remove"
+		if changes > 100 || removes && (textOf(operation, "path") != "members" || len(members) == 0) {
+			return invalid("", "ValidationException")
+		}
+		if !removes {
+			operations = append(operations, operation)
+			continue
+		}
+		for _, member := range members {
+			operations = append(operations, Document{"op": "remove", "path": `members[value eq "` + textOf(member, "value") + `"]`})
+		}
+	}
+	message[keyOf(message, "Operations")] = operations
 	return nil
 }
 

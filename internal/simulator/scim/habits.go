@@ -39,6 +39,10 @@ type Habits struct {
 	BlankMembers bool
 	// EmptyMembers always shows members as [].
 	EmptyMembers bool
+	// MembersShown, if set, is the most members that a group shows.
+	MembersShown int
+	// DropUnknownMembers accepts a member who does not exist, and leaves them out.
+	DropUnknownMembers bool
 	// KeepDeletedMembers leaves a deleted user in its groups.
 	KeepDeletedMembers bool
 	// OmitFalse leaves active out for an inactive user, and HideActive for every user.
@@ -95,6 +99,8 @@ func (s *Server) disguise(doc Document, query url.Values) {
 	case members == nil:
 	case s.options.EmptyMembers:
 		doc["members"] = []any{}
+	case s.options.MembersShown > 0 && len(members) > s.options.MembersShown:
+		setMembers(doc, memberIDs(doc)[:s.options.MembersShown])
 	case s.options.BlankMembers && query.Get("attributes") == "members":
 		for _, member := range members {
 			clear(member)

@@ -97,12 +97,7 @@ func (s *Server) check(c *collection, id string, doc Document) *refusal {
 		return refused
 	}
 	if c == s.groups {
-		for _, member := range memberIDs(doc) {
-			if s.users.byID[member] == nil && s.groups.byID[member] == nil && !slices.Contains(memberIDs(old.doc), member) {
-				return invalid("invalidValue", "the member %q does not exist", member)
-			}
-		}
-		return nil
+		return s.checkMembers(old, doc)
 	}
 	taken := !s.options.AllowDuplicates && slices.ContainsFunc(c.all, func(other *resource) bool {
 		return other.id != id && strings.EqualFold(textOf(other.doc, "userName"), name)
@@ -115,6 +110,21 @@ func (s *Server) check(c *collection, id string, doc Document) *refusal {
 		refused.scimType = "uniqueness"
 	}
 	return refused
+}
+
+func (s *Server) checkMembers(old resource, doc Document) *refusal {
+	isUnknown := func(id string) bool {
+		return s.users.byID[id] == nil && s.groups.byID[id] == nil && !slices.Contains(memberIDs(old.doc), id)
+	}
+	members := memberIDs(doc)
+	switch i := slices.IndexFunc(members, isUnknown); {
+	case i < 0:
+	case s.options.DropUnknownMembers:
+		setMembers(doc, slices.DeleteFunc(members, isUnknown))
+	default:
+		return invalid("invalidValue", "the member %q does not exist", members[i])
+	}
+	return nil
 }
 
 var multiValued = []string{
