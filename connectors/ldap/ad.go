@@ -53,7 +53,8 @@ func (activeDirectory) schema() *schema {
 		userClasses: []string{"top", "person", "organizationalPerson", "user"}, userFilter: "(sAMAccountType=805306368)",
 		// An IdP's group that is called Domain Admins must not become the real one.
 		groupClasses: []string{"top", "group"}, groupFilter: allOf("(objectClass=group)", not(builtIn)),
-		binaryID: true, tracksMembers: true, ranges: true,
+		lists:    []memberList{windowsGroup},
+		binaryID: true, tracksMembers: true, uniqueNames: true, ranges: true,
 	}
 }
 
@@ -113,7 +114,7 @@ func setDisableBit(s *session, user entry, bit int64) error {
 	if err != nil || flags&accountDisable == bit {
 		return err
 	}
-	err = s.modify(user.dn, deleteValue(accountControl, user.first(accountControl)), addValue(accountControl, strconv.FormatInt(flags^accountDisable, 10)))
+	err = s.modify(user.dn, deleteValues(accountControl, user.first(accountControl)), addValues(accountControl, strconv.FormatInt(flags^accountDisable, 10)))
 	if hasCode(err, goldap.LDAPResultNoSuchAttribute) {
 		return plugins.Errorf(plugins.TryAgain, "%s of %s was changed meanwhile", accountControl, user.dn)
 	}
@@ -204,28 +205,8 @@ func (activeDirectory) renamedGroup(group entry, name string) values {
 	return values{accountName: {groupAccountName(name)}}
 }
 
-func (activeDirectory) addMember(s *session, group, user entry) error {
-	return ignoreCodes(s.modify(group.dn, addValue(member, user.dn)), goldap.LDAPResultEntryAlreadyExists, goldap.LDAPResultAttributeOrValueExists)
-}
-
 // isPrimaryGroup finds the one membership that Active Directory keeps on the user, and not in the group.
 func isPrimaryGroup(group, user entry) bool {
 	sid := []byte(group.first(securityID))
 	return len(sid) > 4 && strconv.FormatUint(uint64(binary.LittleEndian.Uint32(sid[len(sid)-4:])), 10) == user.first(primaryGroup)
-}
-
-func (activeDirectory) removeMember(s *session, group, user entry) error {
-	if isPrimaryGroup(group, user) {
-		return plugins.Errorf(plugins.Rejected, "%s is the primary group of %s; give the account another one first", group.dn, user.dn)
-	}
-	err := s.modify(group.dn, deleteValue(member, user.dn))
-	if !hasCode(err, goldap.LDAPResultUnwillingToPerform, goldap.LDAPResultNoSuchAttribute) {
-		return err
-	}
-	// These codes usually mean that the user is not a member. They have other causes too, so check.
-	still, _, searchErr := s.search(goldap.SearchRequest{BaseDN: group.dn, Filter: equals(member, user.dn), Attributes: []string{noAttributes}})
-	if len(still) > 0 {
-		return err
-	}
-	return searchErr
 }

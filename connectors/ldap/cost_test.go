@@ -14,23 +14,31 @@ import (
 func TestEachChangeCostsWhatThePageSays(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *site) {
 		relay, meter := newRelay(t, s.URL), &expect.Meter{}
-		relay.do(func(request string) relayAction {
-			var message struct {
-				ID        int
-				Operation asn1.RawValue
-			}
-			if rest, err := asn1.Unmarshal([]byte(request), &message); err != nil || len(rest) > 0 {
-				t.Errorf("a piece is not one request: %v", err)
-			}
-			// A new connection signs in, and reads the naming contexts.
-			if kind := message.Operation.Tag; kind != goldap.ApplicationBindRequest && !strings.Contains(request, "namingContexts") {
-				meter.Count(fmt.Sprintf("%s %q", goldap.ApplicationMap[uint8(kind)], message.Operation.Bytes), kind != goldap.ApplicationSearchRequest)
-			}
+		relay.onOperation(t, func(operation string, write bool) relayAction {
+			meter.Count(operation, write)
 			return pass
 		})
 		b, target := manualBridge(t, s.with("url", relay.url), `on_delete = "delete"`)
 		b.Run("validate", "--connect")
 		b.Launch()
 		expect.Costs{Page: manual(t), Column: "`" + s.settings.Text("flavor") + "`", Target: target, Suffix: unique("")}.Check(t, b, meter)
+	})
+}
+
+// onOperation is do for searches and writes. It passes what a new connection needs: the sign-in, and the naming contexts.
+func (r *relay) onOperation(t *testing.T, decide func(operation string, write bool) relayAction) {
+	r.do(func(request string) relayAction {
+		var message struct {
+			ID        int
+			Operation asn1.RawValue
+		}
+		if rest, err := asn1.Unmarshal([]byte(request), &message); err != nil || len(rest) > 0 {
+			t.Errorf("a piece is not one request: %v", err)
+		}
+		kind := message.Operation.Tag
+		if kind == goldap.ApplicationBindRequest || strings.Contains(request, "namingContexts") {
+			return pass
+		}
+		return decide(fmt.Sprintf("%s %q", goldap.ApplicationMap[uint8(kind)], message.Operation.Bytes), kind != goldap.ApplicationSearchRequest)
 	})
 }

@@ -36,27 +36,54 @@ func swapGUID(id uuid.UUID) uuid.UUID {
 	return id
 }
 
-// byID searches the whole naming context of the DN near, so that it finds a moved entry.
-func (c *connector) byID(s *session, near, kind, text string, attributes []string) (found entry, exists bool, err error) {
+// byIDs searches the whole naming context of the DN near, so that it finds moved entries.
+func (c *connector) byIDs(s *session, near, kind string, ids, attributes []string) ([]entry, error) {
+	var stored []string
+	for _, text := range ids {
+		switch id, err := uuid.Parse(text); {
+		case err != nil:
+		case c.binaryID:
+			id = swapGUID(id)
+			stored = append(stored, string(id[:]))
+		default:
+			stored = append(stored, id.String())
+		}
+	}
 	root, err := s.namingContext(near)
-	if err != nil || uuid.Validate(text) != nil {
-		return entry{}, false, err
+	if err != nil || len(stored) == 0 {
+		return nil, err
 	}
-	id := uuid.MustParse(text)
-	text = id.String()
-	if c.binaryID {
-		id = swapGUID(id)
-		text = string(id[:])
-	}
-	entries, err := s.searchAll(subtree(root, allOf(kind, equals(c.id, text)), attributes...))
-	if len(entries) > 0 {
-		return entries[0], true, nil
-	}
-	if err == nil {
+	entries, err := s.searchAll(subtree(root, allOf(kind, equalsAny(c.id, stored)), attributes...))
+	if err == nil && len(entries) == 0 {
 		// With the wrong flavor or rights every entry would seem to be gone.
 		err = c.checkBaseDN(s, "users_dn", c.usersDN)
 	}
-	return entry{}, false, err
+	return entries, err
+}
+
+func (c *connector) byID(s *session, near, kind, id string, attributes []string) (found entry, exists bool, err error) {
+	entries, err := c.byIDs(s, near, kind, []string{id}, attributes)
+	if len(entries) == 0 {
+		return entry{}, false, err
+	}
+	return entries[0], true, nil
+}
+
+// usersByID reads users in one search. Those that are gone are left out.
+func (c *connector) usersByID(s *session, ids []string, attributes ...string) (map[string]entry, error) {
+	users, err := c.byIDs(s, c.usersDN, c.userFilter, ids, append([]string{c.id}, attributes...))
+	if err != nil {
+		return nil, err
+	}
+	byID := make(map[string]entry, len(users))
+	for _, user := range users {
+		id, err := c.idOf(user)
+		if err != nil {
+			return nil, err
+		}
+		byID[id] = user
+	}
+	return byID, nil
 }
 
 func (c *connector) userAttributes(mapped ...string) []string {

@@ -31,6 +31,7 @@ type connector interface {
 	plugins.Connector
 	plugins.Lister
 	plugins.RoleEditor
+	plugins.MemberBatcher
 	plugins.PasswordSetter
 	io.Closer
 }

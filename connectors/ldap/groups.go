@@ -24,61 +24,19 @@ func (c *connector) groups(s *session, filter string, attributes ...string) ([]e
 }
 
 func (c *connector) group(s *session, role plugins.Role, attributes ...string) (entry, error) {
-	if c.groupsDN == "" {
-		return entry{}, errNoGroups
-	}
-	group, exists, err := c.byID(s, c.groupsDN, c.groupFilter, role.ID, slices.Concat(attributes, c.groupState, []string{groupName}))
+	group, exists, err := c.groupIf(s, role, "", attributes...)
 	if err == nil && !exists {
 		err = plugins.Errorf(plugins.RoleNotFound, "the directory has no group with the %s %q", c.id, role.ID)
 	}
 	return group, err
 }
 
-func (c *connector) rolesOf(s *session, user entry) ([]string, error) {
-	groups, err := c.groups(s, equals(member, user.dn))
-	ids := make([]string, len(groups))
-	for i := 0; i < len(groups) && err == nil; i++ {
-		ids[i], err = c.idOf(groups[i])
+// groupIf reads a role's group, if it fits the filter.
+func (c *connector) groupIf(s *session, role plugins.Role, filter string, attributes ...string) (group entry, fits bool, err error) {
+	if c.groupsDN == "" {
+		return entry{}, false, errNoGroups
 	}
-	return ids, err
-}
-
-// checkRoles looks again at each role that rolesOf did not find. The group may have
-// been moved out of groups_dn, be the user's primary group, or hide its members.
-func (c *connector) checkRoles(s *session, user entry, account *plugins.Account, roles []plugins.Role) error {
-	account.RolesKnown = len(roles) > 0 && c.groupsDN != ""
-	for _, role := range roles {
-		if c.groupsDN == "" || slices.Contains(account.Roles, role.ID) {
-			continue
-		}
-		isMember, known, err := c.membership(s, user, role)
-		if err != nil {
-			return err
-		}
-		if isMember {
-			account.Roles = append(account.Roles, role.ID)
-		}
-		account.RolesKnown = account.RolesKnown && known
-	}
-	return nil
-}
-
-// membership reads no list of members. If bind_dn may not search the members, the group
-// fits neither the filter nor its negation.
-func (c *connector) membership(s *session, user entry, role plugins.Role) (isMember, known bool, err error) {
-	hasUser := equals(member, user.dn)
-	group, lacks, err := c.byID(s, c.groupsDN, allOf(c.groupFilter, not(hasUser)), role.ID, append([]string{groupName}, c.groupState...))
-	if lacks || err != nil {
-		return isPrimaryGroup(group, user), lacks, err
-	}
-	group, err = c.group(s, role)
-	if plugins.ClassOf(err) == plugins.RoleNotFound {
-		return false, true, nil
-	} else if err != nil {
-		return false, false, err
-	}
-	found, _, err := s.search(goldap.SearchRequest{BaseDN: group.dn, Filter: hasUser, Attributes: []string{noAttributes}})
-	return len(found) > 0, len(found) > 0, err
+	return c.byID(s, c.groupsDN, allOf(c.groupFilter, filter), role.ID, slices.Concat(attributes, c.groupState, []string{groupName, objectClass}))
 }
 
 // members returns the attribute name to request for a group's members.
@@ -118,56 +76,8 @@ func (c *connector) linkedRole(s *session, id string) ([]plugins.Role, error) {
 	return []plugins.Role{{ID: id, Name: group.name(groupName)}}, err
 }
 
-func (c *connector) AssignRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
-	return c.changeMembership(ctx, req, c.groupToJoin, func(s *session, group, user entry) error {
-		// The group may have become privileged since it was linked. Its members can still be removed.
-		if name := group.name(groupName); c.flavor.privileged(name, group) {
-			return privilegedError(name)
-		}
-		return c.flavor.addMember(s, group, user)
-	})
-}
-
 func privilegedError(name string) error {
 	return plugins.Errorf(plugins.Rejected, "the group %q gives power over the domain, so it is never used as a role; manage its members by hand", name)
-}
-
-func (c *connector) RemoveRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
-	return c.changeMembership(ctx, req, func(s *session, role plugins.Role) (entry, error) { return c.group(s, role) }, c.flavor.removeMember)
-}
-
-// groupToJoin reads a group, and lists placeholderMember in it if the group may have
-// that member. A filter finds this out without reading the members, who may be
-// thousands.
-func (c *connector) groupToJoin(s *session, role plugins.Role) (entry, error) {
-	if !c.needsMember || c.groupsDN == "" {
-		return c.group(s, role)
-	}
-	group, exists, err := c.byID(s, c.groupsDN, allOf(c.groupFilter, not(equals(member, placeholderMember))), role.ID, []string{noAttributes})
-	if exists || err != nil {
-		return group, err
-	}
-	group, err = c.group(s, role)
-	if err == nil {
-		group.attributes[member] = []string{placeholderMember}
-	}
-	return group, err
-}
-
-func (c *connector) changeMembership(ctx context.Context, req plugins.MembershipRequest,
-	read func(*session, plugins.Role) (entry, error), change func(s *session, group, user entry) error,
-) (plugins.Result, error) {
-	return c.withUser(ctx, req.Account, func(s *session, user entry, kept *memo) (string, error) {
-		group, err := read(s, req.Role)
-		if err != nil {
-			return "", err
-		}
-		notice, err := c.followMove(s, kept, user)
-		if err != nil {
-			return "", err
-		}
-		return notice, change(s, group, user)
-	})
 }
 
 func (c *connector) checkGroupName(name string) error {
@@ -187,7 +97,7 @@ func (c *connector) CreateRole(ctx context.Context, req plugins.CreateRoleReques
 			return role, errNoGroups
 		}
 		group := c.flavor.newGroup(role.Name)
-		group["objectClass"], group[groupName] = c.groupClasses, []string{role.Name}
+		group[objectClass], group[groupName] = c.groupClasses, []string{role.Name}
 		if err := c.checkGroupName(role.Name); err != nil {
 			return role, err
 		}
@@ -240,7 +150,7 @@ func (c *connector) DeleteRole(ctx context.Context, req plugins.RoleRequest) (pl
 		}
 		parents, err := c.groupsReferencing(s, group.dn)
 		for _, dn := range group.all("memberOf") {
-			parents = append(parents, reference{dn, member})
+			parents = append(parents, reference{dn, windowsGroup})
 		}
 		if err != nil || len(parents) > 0 {
 			return "it is a member of " + listOf(parents), err

@@ -99,7 +99,7 @@ func (c *connector) startListing(s *session, l *listing, req plugins.ListRequest
 		if err != nil {
 			return err
 		}
-		l.membersHidden = l.membersHidden || c.needsMember && len(group.all(member)) == 0
+		l.membersHidden = l.membersHidden || c.lists[0].needsMember && len(group.all(member)) == 0
 		for _, dn := range group.all(member) {
 			key := dnKey(dn)
 			l.roles[key] = append(l.roles[key], id)
@@ -123,6 +123,7 @@ func (c *connector) nextPage(s *session, l *listing, req plugins.ListRequest) (a
 		if err != nil {
 			return nil, err
 		}
+		account.Memo = memo{DN: user.dn}.String()
 		account.Roles, account.RolesUnknown = l.roles[dnKey(user.dn)], l.membersHidden
 		accounts = append(accounts, account)
 	}

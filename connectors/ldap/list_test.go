@@ -64,3 +64,20 @@ func TestAListingIsCompleteOrAnError(t *testing.T) {
 	_, _, err := slapdSite(t, options).listAll(plugins.ListRequest{})
 	expect.Error(t, err, plugins.Rejected, "size limit", "bind_dn")
 }
+
+func TestAListingShowsWhatFindMatches(t *testing.T) {
+	onBoth(t, func(t *testing.T, s *site) {
+		login := unique("ada b")
+		ada := s.create(login)
+		s.move(s.dnOf(ada.ID), s.rdn(login), s.add("ou=london,"+s.users, "objectClass", "organizationalUnit"))
+		s.newGroup(unique("team"), ada)
+		listed, _, err := s.listAll(plugins.ListRequest{Attributes: []string{s.login}, Roles: true})
+		check(t, err)
+		found := expect.Must(s.find(false, s.login, login))(t).Match
+		expect.Equal(t, "the listed account", fmt.Sprint(listed[ada.ID]), fmt.Sprint(*found))
+
+		// A listing does not show that the server takes these for one name. The conflict leads to a search.
+		_, err = s.Create(t.Context(), plugins.CreateRequest{Attributes: expect.Texts(s.login, strings.Replace(login, " ", "  ", 1))})
+		expect.Error(t, err, plugins.Conflict)
+	})
+}

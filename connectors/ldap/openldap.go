@@ -1,7 +1,6 @@
 package ldap
 
 import (
-	"slices"
 	"strings"
 
 	goldap "github.com/go-ldap/ldap/v3"
@@ -27,7 +26,7 @@ func (openLDAP) schema() *schema {
 		state:       []string{endTime, lockedTime, policyAttribute},
 		userClasses: []string{"top", "person", "organizationalPerson", "inetOrgPerson"}, userFilter: "(objectClass=inetOrgPerson)",
 		groupClasses: []string{"top", "groupOfNames"}, groupFilter: "(objectClass=groupOfNames)",
-		needsMember: true,
+		lists: []memberList{groupOfNames},
 	}
 }
 
@@ -62,34 +61,5 @@ func modifyPassword(s *session, dn, password string) error {
 	return err
 }
 
-// placeholderMember is the empty DN. An empty group has it as its member, because the
-// schema requires one member.
-const placeholderMember = ""
-
 func (openLDAP) newGroup(string) values            { return values{member: {placeholderMember}} }
 func (openLDAP) renamedGroup(entry, string) values { return nil }
-
-func (openLDAP) addMember(s *session, group, user entry) error {
-	r := reference{group.dn, member}
-	if err := r.add(s, user.dn); err != nil || !slices.Contains(group.all(member), placeholderMember) {
-		return err
-	}
-	return r.remove(s, placeholderMember)
-}
-
-func (openLDAP) removeMember(s *session, group, user entry) error {
-	return reference{group.dn, member}.remove(s, user.dn)
-}
-
-func (r reference) add(s *session, dn string) error {
-	return ignoreCodes(s.modify(r.group, addValue(r.attribute, dn)), goldap.LDAPResultAttributeOrValueExists)
-}
-
-// remove replaces a group's last member with placeholderMember.
-func (r reference) remove(s *session, dn string) error {
-	err := s.modify(r.group, deleteValue(r.attribute, dn))
-	if hasCode(err, goldap.LDAPResultObjectClassViolation) {
-		err = s.modify(r.group, deleteValue(r.attribute, dn), addValue(r.attribute, placeholderMember))
-	}
-	return ignoreCodes(err, goldap.LDAPResultNoSuchAttribute)
-}

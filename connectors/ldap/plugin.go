@@ -64,8 +64,6 @@ type flavor interface {
 	newGroup(name string) values
 	// renamedGroup returns what changes with a group's name, besides its cn.
 	renamedGroup(group entry, name string) values
-	addMember(s *session, group, user entry) error
-	removeMember(s *session, group, user entry) error
 }
 
 // schema holds a flavor's attribute names, classes and filters.
@@ -86,14 +84,16 @@ type schema struct {
 
 	userClasses, groupClasses []string
 	userFilter, groupFilter   string
+	// lists holds the classes of group that can be roles.
+	lists []memberList
 
 	id string
 	// binaryID is set for a Windows GUID.
 	binaryID bool
 	// tracksMembers is set where groups follow a member's rename or deletion by themselves.
 	tracksMembers bool
-	// needsMember is set where a group must have at least one member.
-	needsMember bool
+	// uniqueNames is set where the server refuses a second account with one login.
+	uniqueNames bool
 	// ranges is set where long attributes are read in parts.
 	ranges bool
 }
@@ -115,6 +115,7 @@ var _ interface {
 	plugins.Advisor
 	plugins.Lister
 	plugins.RoleEditor
+	plugins.MemberBatcher
 	plugins.PasswordSetter
 } = (*connector)(nil)
 
@@ -158,10 +159,10 @@ func dnProblem(settings plugins.Settings, name string) error {
 
 func (c *connector) Describe() plugins.Description {
 	description := plugins.Description{
-		Attributes: c.attributes, OtherAttributes: true,
+		Attributes: c.attributes, OtherAttributes: true, ListShowsMatches: true,
 		OnDeactivate: plugins.Disable, OnDelete: plugins.Disable,
 		Protect: slices.Concat(c.protect, c.ownName()),
-		Groups:  plugins.GroupRules{Mode: plugins.GroupsMirror},
+		Groups:  plugins.GroupRules{Mode: plugins.GroupsMirror, MembersPerCall: membersPerCall},
 	}
 	if c.groupsDN == "" {
 		description.Groups = plugins.GroupRules{Unsupported: "the settings name no groups_dn"}

@@ -11,10 +11,11 @@ import (
 // deletion only where the refint overlay is on. This file does the same work,
 // in steps that are harmless to repeat or to share with the overlay.
 
-const member = "member"
-
 // reference is one attribute of one group that names a DN.
-type reference struct{ group, attribute string }
+type reference struct {
+	group string
+	list  memberList
+}
 
 func listOf(references []reference) string {
 	groups := make([]string, len(references))
@@ -36,16 +37,23 @@ func (c *connector) groupsReferencing(s *session, dn string) (references []refer
 	if err != nil {
 		return nil, err
 	}
-	for _, kind := range []struct{ class, attribute string }{{"groupOfNames", member}, {"groupOfUniqueNames", "uniqueMember"}} {
-		groups, err := s.searchAll(subtree(root, allOf(equals("objectClass", kind.class), equals(kind.attribute, dn)), noAttributes))
-		if err != nil {
-			return nil, err
-		}
-		for _, group := range groups {
-			references = append(references, reference{group.dn, kind.attribute})
+	return c.listsNaming(s, root, []memberList{groupOfNames, groupOfUniqueNames}, dn)
+}
+
+func (c *connector) listsNaming(s *session, root string, lists []memberList, name string) (references []reference, err error) {
+	var filter string
+	for _, list := range lists {
+		filter += list.holding(name)
+	}
+	groups, err := s.searchAll(subtree(root, anyOf(filter), objectClass))
+	for _, group := range groups {
+		for _, list := range lists {
+			if containsFold(group.all(objectClass), list.class) {
+				references = append(references, reference{group.dn, list})
+			}
 		}
 	}
-	return references, nil
+	return references, err
 }
 
 // updateReferences replaces a DN in all groups, or removes it if to is empty. Groups
@@ -59,10 +67,10 @@ func (c *connector) updateReferences(s *session, from, to string) (notice string
 	for _, r := range references {
 		var err error
 		if to != "" {
-			err = r.add(s, to)
+			err = r.list.add(s, r.group, to)
 		}
 		if err == nil {
-			err = r.remove(s, from)
+			err = r.list.remove(s, r.group, from)
 		}
 		if plugins.ClassOf(err) == plugins.Rejected {
 			refused = append(refused, r)
@@ -76,10 +84,15 @@ func (c *connector) updateReferences(s *session, from, to string) (notice string
 	return notice, nil
 }
 
+// hasMoved reports whether groups may know the user by an earlier name.
+func (c *connector) hasMoved(kept memo, user entry) bool {
+	return !c.tracksMembers && kept.DN != "" && dnKey(kept.DN) != dnKey(user.dn)
+}
+
 // formerDN returns the DN from which the user was moved, if groups may still
 // name it and it has not become another entry's.
 func (c *connector) formerDN(s *session, kept memo, user entry) (string, error) {
-	if c.tracksMembers || kept.DN == "" || dnKey(kept.DN) == dnKey(user.dn) {
+	if !c.hasMoved(kept, user) {
 		return "", nil
 	}
 	if _, exists, err := s.read(kept.DN, noAttributes); exists || err != nil {

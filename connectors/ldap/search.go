@@ -11,7 +11,8 @@ import (
 )
 
 const (
-	anyEntry = "(objectClass=*)"
+	objectClass = "objectClass"
+	anyEntry    = "(objectClass=*)"
 	// noAttributes asks for DNs only.
 	noAttributes = "1.1"
 )
@@ -45,6 +46,15 @@ func (e entry) name(attribute string) string {
 // equals escapes a value for a filter. Every value that enters a filter must go through it.
 func equals(attribute, value string) string {
 	return "(" + attribute + "=" + goldap.EscapeFilter(value) + ")"
+}
+
+// equalsAny needs at least one value.
+func equalsAny(attribute string, values []string) string {
+	filters := make([]string, len(values))
+	for i, value := range values {
+		filters[i] = equals(attribute, value)
+	}
+	return anyOf(filters...)
 }
 
 func allOf(filters ...string) string { return "(&" + strings.Join(filters, "") + ")" }

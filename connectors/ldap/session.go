@@ -100,12 +100,12 @@ func (s *session) delete(dn string, controls ...goldap.Control) error {
 	return s.explainDenied(dn, s.write("delete "+dn, func() error { return s.conn.Del(goldap.NewDelRequest(dn, controls)) }))
 }
 
-func addValue(name, value string) goldap.Change {
-	return goldap.Change{Operation: goldap.AddAttribute, Modification: goldap.PartialAttribute{Type: name, Vals: []string{value}}}
+func addValues(name string, values ...string) goldap.Change {
+	return goldap.Change{Operation: goldap.AddAttribute, Modification: goldap.PartialAttribute{Type: name, Vals: values}}
 }
 
-func deleteValue(name, value string) goldap.Change {
-	return goldap.Change{Operation: goldap.DeleteAttribute, Modification: goldap.PartialAttribute{Type: name, Vals: []string{value}}}
+func deleteValues(name string, values ...string) goldap.Change {
+	return goldap.Change{Operation: goldap.DeleteAttribute, Modification: goldap.PartialAttribute{Type: name, Vals: values}}
 }
 
 // replaceValues without values clears the attribute, whether or not it has any.

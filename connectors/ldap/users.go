@@ -37,8 +37,13 @@ func (c *connector) Create(ctx context.Context, req plugins.CreateRequest) (plug
 				user[cmp.Or(user.key(name), name)] = []string{user.first(c.login)}
 			}
 		}
-		user["objectClass"] = c.objectClasses
+		user[objectClass] = c.objectClasses
 		dn := rdn(c.naming, user.first(c.naming)) + "," + c.usersDN
+		if !c.uniqueNames {
+			if err := c.checkNamesFree(s, entry{}, c.namesIn(attributes)); err != nil {
+				return result, err
+			}
+		}
 		if err := c.flavor.addUser(s, dn, user, req.Password); err != nil {
 			return result, err
 		}
