@@ -9,7 +9,7 @@ import (
 type journal interface {
 	// Record journals events that belong to no other write.
 	Record(ctx context.Context, events ...Event) error
-	// Events returns matching events. A query for one user uses an index.
+	// Events returns matching events. Every filter uses an index.
 	Events(ctx context.Context, query EventQuery) ([]Event, error)
 }
 

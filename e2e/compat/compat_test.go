@@ -152,6 +152,7 @@ func wantReadable(t *testing.T, b *bridgetest.Bridge) {
 	want(t, "groups that await review", status.GroupsAwaitingReview, 1)
 	want(t, "failures", failed(b), "clash overdue")
 	want(t, "the proof of a deleted user's leaving", len(b.Events("user=deleted&event=revocation_confirmed")), 1)
+	want(t, "events found by kind and target", len(b.Events("target=helpdesk&event=group_provisioned")), 1)
 }
 
 func failed(b *bridgetest.Bridge) string {

@@ -10,6 +10,7 @@ import (
 	"github.com/scimbridge/scimbridge/internal/link"
 	"github.com/scimbridge/scimbridge/queue"
 	"github.com/scimbridge/scimbridge/queue/backup"
+	"github.com/scimbridge/scimbridge/queue/internal/storetest"
 )
 
 func BenchmarkCreateUser(b *testing.B) {
@@ -104,4 +105,8 @@ func BenchmarkBySize(b *testing.B) {
 			})
 		})
 	}
+}
+
+func BenchmarkJournal(b *testing.B) {
+	storetest.BenchmarkJournal(b, func(tb testing.TB) queue.Store { return openAt(tb, Options{Dir: tb.TempDir()}, systemEnv()) })
 }

@@ -47,12 +47,12 @@ func TestOldEventsAndCredentialsExpireByThemselves(t *testing.T) {
 	}
 	journal := 0
 	for key := range contents(t, s) {
-		if strings.HasPrefix(key, eventSpace) || strings.HasPrefix(key, userEvents("ada")) {
+		if strings.HasPrefix(key, eventSpace) || strings.HasPrefix(key, userEvents("ada")) || strings.HasPrefix(key, classSpace) {
 			journal++
 		}
 	}
-	if journal != 2 {
-		t.Errorf("got %d keys of events, want one event and its entry in the index", journal)
+	if journal != 3 {
+		t.Errorf("got %d keys of events, want one event and its entry in each index", journal)
 	}
 }
 

@@ -40,8 +40,15 @@ func (b *batch) journal(event queue.Event) {
 		b.set(journalClockKey, []byte(instant(b.now)))
 	}
 	b.set(eventKey(event.Seq), encodeEntry(entry{event, latest}))
-	if event.User != "" {
-		b.set(userEvents(event.User)+number(event.Seq), nil)
+	b.noteSetback(entry{event, latest})
+	for _, key := range indexKeys(event) {
+		b.set(key, nil)
+	}
+}
+
+func (b *batch) noteSetback(e entry) {
+	if setback := e.latest.Sub(e.Time); setback > 0 && uint64(setback) > b.counter(setbackKey) {
+		b.setCounter(setbackKey, uint64(setback))
 	}
 }
 
@@ -57,20 +64,23 @@ func (s *Store) Events(ctx context.Context, query queue.EventQuery) ([]queue.Eve
 			return nil, nil
 		}
 		if !query.Since.IsZero() {
-			after += uint64(sort.Search(int(last-after), func(i int) bool {
-				return v.reaches(after+1+uint64(i), query.Since)
-			}))
+			after = v.lastBefore(query.Since, after, last)
+		}
+		if !query.Until.IsZero() {
+			last = v.lastBefore(query.Until.Add(time.Duration(v.counter(setbackKey))), after, last)
 		}
 		candidates := v.eventsBetween(after, last, query.NewestFirst)
 		if query.User != "" {
-			candidates = v.eventsOfUser(query.User, after, last, query.NewestFirst)
+			candidates = v.indexedEvents([]string{userEvents(query.User)}, after, last, query.NewestFirst)
+		} else if query.Kind != "" || query.Source != "" || query.Target != "" {
+			candidates = v.indexedEvents(v.classesOf(query), after, last, query.NewestFirst)
 		}
 		for event := range candidates {
 			if err := ctx.Err(); err != nil {
 				return nil, err
 			}
 			if matches(query, event) {
-				events = append(events, event)
+				events = append(events, rules.ClipEvent(event))
 				if len(events) == query.Limit {
 					break
 				}
@@ -78,6 +88,11 @@ func (s *Store) Events(ctx context.Context, query queue.EventQuery) ([]queue.Eve
 		}
 		return events, nil
 	})
+}
+
+// lastBefore returns the last Seq from after to last up to which every event is before the moment.
+func (v *view) lastBefore(moment time.Time, after, last uint64) uint64 {
+	return after + uint64(sort.Search(int(last-after), func(i int) bool { return v.reaches(after+1+uint64(i), moment) }))
 }
 
 // reaches reports whether any event up to this Seq is at or after the moment. An import can
@@ -92,6 +107,7 @@ func (v *view) reaches(seq uint64, moment time.Time) bool {
 func matches(query queue.EventQuery, event queue.Event) bool {
 	return (query.Source == "" || query.Source == event.Source) &&
 		(query.Target == "" || query.Target == event.Target) &&
+		(query.User == "" || query.User == event.User) &&
 		(query.Kind == "" || query.Kind == event.Kind) &&
 		!event.Time.Before(query.Since) &&
 		(query.Until.IsZero() || event.Time.Before(query.Until))
@@ -114,7 +130,7 @@ func (v *view) eventsBetween(after, last uint64, newestFirst bool) iter.Seq[queu
 				if event.Seq >= first+size {
 					break
 				}
-				window = append(window, rules.ClipEvent(event))
+				window = append(window, event)
 			}
 			if newestFirst {
 				slices.Reverse(window)
@@ -123,20 +139,6 @@ func (v *view) eventsBetween(after, last uint64, newestFirst bool) iter.Seq[queu
 				if !yield(event) {
 					return
 				}
-			}
-		}
-	}
-}
-
-func (v *view) eventsOfUser(user string, after, last uint64, newestFirst bool) iter.Seq[queue.Event] {
-	return func(yield func(queue.Event) bool) {
-		all := v.numbers(userEvents(user))
-		if newestFirst {
-			slices.Reverse(all)
-		}
-		for _, seq := range all {
-			if seq > after && seq <= last && !yield(rules.ClipEvent(v.entry(seq).Event)) {
-				return
 			}
 		}
 	}
@@ -151,8 +153,8 @@ func (b *batch) expireEvents(cutoff time.Time, limit int) (count int) {
 		}
 		count, expired = count+1, event.Seq
 		b.delete(eventKey(event.Seq))
-		if event.User != "" {
-			b.delete(userEvents(event.User) + number(event.Seq))
+		for _, key := range indexKeys(event) {
+			b.delete(key)
 		}
 	}
 	if count > 0 {
@@ -170,8 +172,6 @@ func encodeEntry(e entry) record {
 	}
 	return r
 }
-
-func (v *view) entry(seq uint64) entry { return v.decodeEntry(v.need(eventKey(seq))) }
 
 func (v *view) decodeEntry(data []byte) (e entry) {
 	for n, f := range v.fields(data) {

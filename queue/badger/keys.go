@@ -22,6 +22,8 @@ const (
 	expiredEventKey = "#journal-expired"
 	lastEventKey    = "#journal-last"
 	journalClockKey = "#journal-clock"
+	// setbackKey holds the most nanoseconds by which an event is dated before an earlier one.
+	setbackKey = "#journal-setback"
 )
 
 // The key spaces that are scanned or recognised as a whole.
@@ -31,6 +33,7 @@ const (
 	sourceSpace      = "S"
 	sourceStateSpace = "O"
 	eventSpace       = "j"
+	classSpace       = "k"
 	laneSpace        = "q"
 	expirySpace      = "x"
 )
@@ -179,6 +182,18 @@ func subjectSuffix(subject queue.Subject) string {
 
 func eventKey(seq uint64) string    { return eventSpace + number(seq) }
 func userEvents(user string) string { return "J" + part(user) }
+
+// classEvents is followed by the Seq of each event of a class.
+func classEvents(kind queue.EventKind, source, target string) string {
+	return classSpace + part(string(kind)) + part(source) + part(target)
+}
+
+// splitClass returns the source and the target in a result of classEvents, as parts.
+func splitClass(class string) (source, target string) {
+	rest := class[len(classSpace):]
+	rest = rest[partSize(rest[0]):]
+	return rest[:partSize(rest[0])], rest[partSize(rest[0]):]
+}
 
 func credentialKey(id string) string         { return credentialSpace + part(id) }
 func sourceCredentials(source string) string { return "C" + part(source) }

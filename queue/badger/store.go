@@ -159,12 +159,15 @@ func (s *Store) checkFormat() error {
 }
 
 // raiseFormat gives a new or an older store this release's version. The records of every
-// older version are valid as they are.
+// older version are valid as they are, and only lack an index.
 func (s *Store) raiseFormat() error {
 	b := newBatch(s.engine.view(s.engine.version))
 	defer b.close()
 	if b.counter(formatKey) == formatVersion || b.err != nil {
 		return b.err
+	}
+	if err := s.indexOldEvents(); err != nil {
+		return fmt.Errorf("index the journal: %w", err)
 	}
 	b.setCounter(formatKey, formatVersion)
 	return s.engine.commit(b.pending)

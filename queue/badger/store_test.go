@@ -6,11 +6,13 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	badgerdb "github.com/dgraph-io/badger/v4"
 
@@ -130,8 +132,20 @@ func TestOpenRaisesAnOlderFormatSoThatAnOlderReleaseRefusesIt(t *testing.T) {
 	options := Options{Dir: t.TempDir()}
 	s := openAt(t, options, testEnv())
 	create(t, s, "ada")
+	// These take several commits to index, and the clock is set back before the last.
+	check(t, s.Record(t.Context(), slices.Repeat([]queue.Event{{Kind: queue.Notice, Target: strings.Repeat("t", maxPartBytes)}}, 7000)...))
+	check(t, s.write(t.Context(), 0, func(b *batch) error {
+		b.now = b.now.Add(-time.Hour)
+		b.journal(queue.Event{Kind: queue.Failure})
+		return nil
+	}))
 	want := contents(t, s)
 	check(t, s.write(t.Context(), 0, func(b *batch) error {
+		for key := range want {
+			if strings.HasPrefix(key, classSpace) || key == setbackKey {
+				b.delete(key)
+			}
+		}
 		b.setCounter(formatKey, 1)
 		return nil
 	}))

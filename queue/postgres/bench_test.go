@@ -10,6 +10,7 @@ import (
 	"github.com/scimbridge/scimbridge/internal/testutil/testserver"
 	"github.com/scimbridge/scimbridge/plugins"
 	"github.com/scimbridge/scimbridge/queue"
+	"github.com/scimbridge/scimbridge/queue/internal/storetest"
 )
 
 func activeLink(user string) link.Account {
@@ -67,4 +68,8 @@ func BenchmarkAmong50000Users(b *testing.B) {
 			}
 		})
 	}
+}
+
+func BenchmarkJournal(b *testing.B) {
+	storetest.BenchmarkJournal(b, func(tb testing.TB) queue.Store { return openAt(tb, testserver.Postgres(tb).NewDatabase(tb)) })
 }

@@ -67,7 +67,7 @@ func (m *importer) all(ctx context.Context, records iter.Seq2[queue.Record, erro
 		m.exec(`INSERT INTO blocks (source, is_group, block, size)
 			SELECT source, $1::boolean, seq / `+blockSize+`, count(*) FROM `+in.name+` WHERE `+in.listed+` GROUP BY 1, 3`, in.isGroup)
 	}
-	m.exec(`UPDATE journal SET last = $1, latest = $2`, m.lastEvent, m.latest)
+	m.exec(`UPDATE journal SET last = $1, latest = $2, setback = $3`, m.lastEvent, m.latest, m.setback.Seconds())
 	m.query(func(r row) error {
 		id, _ := scanValue[string](r)
 		return rules.InvalidRecord(queue.Meta{ID: id})

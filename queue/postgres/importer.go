@@ -20,6 +20,7 @@ type importer struct {
 
 	lastEvent uint64
 	latest    time.Time
+	setback   time.Duration
 }
 
 // destination is a table that takes its rows by COPY.
@@ -145,6 +146,7 @@ func (m *importer) addEvent(event queue.Event) error {
 	if event.Time.After(m.latest) {
 		m.latest = event.Time
 	}
+	m.setback = max(m.setback, m.latest.Sub(event.Time))
 	values := []any{event.Seq, event.Time, m.latest, optionalKey(event.User)}
 	for _, text := range textsOf(event) {
 		values = append(values, text)

@@ -43,34 +43,65 @@ func (t *tx) writeEvents() {
 	for i := range texts[0] {
 		args = append(args, column(texts, func(of []string) string { return of[i] }))
 	}
-	t.exec(`WITH head AS (UPDATE journal SET last = last + $1, latest = greatest(latest, $2) WHERE single RETURNING last - $1 AS before, latest)
+	t.exec(`WITH head AS (UPDATE journal SET last = last + $1, latest = greatest(latest, $2),
+				setback = greatest(setback, extract(epoch FROM greatest(latest, $2) - $2)) WHERE single RETURNING last - $1 AS before, latest)
 		INSERT INTO events (seq, made, latest, user_key, `+eventTexts+`)
 		SELECT before + n, $2, latest, user_key, `+eventTexts+` FROM head,
 			unnest($3::bytea[], $4::bytea[], $5::bytea[], $6::bytea[], $7::bytea[], $8::bytea[], $9::bytea[], $10::bytea[], $11::bytea[])
 			WITH ORDINALITY AS given (user_key, `+eventTexts+`, n)`, args...)
 }
 
+// An event's class is its kind, its source and its target. There are few classes, so one index
+// serves every combination of these three filters. eventClass and classSeq are that index's
+// expressions. classSeq is not plain seq, or the planner might walk the primary key instead.
+const (
+	eventClass = `substr(sha256(kind || '\x00'::bytea || source_name || '\x00'::bytea || target_name), 1, 16)`
+	classSeq   = `(seq + 0)`
+	// eventClasses steps from each class to the next. It goes backwards, as expired rows linger at a class's start.
+	eventClasses = `WITH RECURSIVE classes AS (
+			(SELECT ` + eventClass + ` AS class, kind, source_name, target_name FROM events ORDER BY 1 DESC LIMIT 1)
+			UNION ALL SELECT next.* FROM classes, LATERAL (
+				SELECT ` + eventClass + `, kind, source_name, target_name FROM events WHERE ` + eventClass + ` < class ORDER BY 1 DESC LIMIT 1) next) `
+)
+
+func eventsSQL(query queue.EventQuery) (sql string, args []any) {
+	byClass := query.User == "" && (query.Kind != "" || query.Source != "" || query.Target != "")
+	seq, direction := "seq", ""
+	if byClass {
+		seq = classSeq
+	}
+	if query.NewestFirst {
+		direction = ` DESC`
+	}
+	clause := func(applies bool, text string, value any) string {
+		if !applies {
+			return ""
+		}
+		args = append(args, value)
+		return fmt.Sprintf(text, len(args))
+	}
+	ofClass := clause(query.Source != "", ` AND source_name = $%d`, query.Source) +
+		clause(query.Target != "", ` AND target_name = $%d`, query.Target) +
+		clause(query.Kind != "", ` AND kind = $%d`, query.Kind)
+	where := clause(true, `WHERE `+seq+` > $%d`, bound(query.After)) +
+		clause(query.Before > 0, ` AND `+seq+` < $%d`, bound(query.Before)) +
+		clause(query.User != "", ` AND user_key = $%d`, key(query.User)) +
+		clause(!query.Since.IsZero(), ` AND made >= $%[1]d AND `+seq+` >= (
+			SELECT seq FROM events WHERE latest >= $%[1]d ORDER BY latest, seq LIMIT 1)`, ceiling(query.Since)) +
+		clause(!query.Until.IsZero(), ` AND made < $%[1]d AND `+seq+` <= (
+			SELECT seq FROM events WHERE latest <= $%[1]d + (SELECT make_interval(secs => setback) FROM journal WHERE single)
+			ORDER BY latest DESC, seq DESC LIMIT 1)`, ceiling(query.Until))
+	limit := clause(query.Limit > 0, ` LIMIT $%d`, query.Limit)
+	if !byClass {
+		return selectEvents + where + ofClass + ` ORDER BY seq` + direction + limit, args
+	}
+	return eventClasses + `SELECT found.* FROM (SELECT class FROM classes WHERE true` + ofClass + `) chosen, LATERAL (` +
+		selectEvents + where + ` AND ` + eventClass + ` = class ORDER BY ` + classSeq + direction + limit + `) found ORDER BY seq` + direction + limit, args
+}
+
 // Events implements [queue.Store].
 func (s *Store) Events(ctx context.Context, query queue.EventQuery) ([]queue.Event, error) {
-	sql, args := selectEvents+`WHERE seq > $1`, []any{bound(query.After)}
-	add := func(applies bool, clause string, value any) {
-		if applies {
-			args = append(args, value)
-			sql += fmt.Sprintf(clause, len(args))
-		}
-	}
-	add(query.Before > 0, ` AND seq < $%d`, bound(query.Before))
-	add(query.Source != "", ` AND source_name = $%d`, query.Source)
-	add(query.Target != "", ` AND target_name = $%d`, query.Target)
-	add(query.User != "", ` AND user_key = $%d`, key(query.User))
-	add(query.Kind != "", ` AND kind = $%d`, query.Kind)
-	add(!query.Since.IsZero(), ` AND made >= $%[1]d AND seq >= (SELECT seq FROM events WHERE latest >= $%[1]d ORDER BY latest, seq LIMIT 1)`, ceiling(query.Since))
-	add(!query.Until.IsZero(), ` AND made < $%d`, ceiling(query.Until))
-	sql += ` ORDER BY seq`
-	if query.NewestFirst {
-		sql += ` DESC`
-	}
-	add(query.Limit > 0, ` LIMIT $%d`, query.Limit)
+	sql, args := eventsSQL(query)
 	return readAll(ctx, s, func(r row) (queue.Event, error) {
 		event, err := scanEvent(r)
 		return rules.ClipEvent(event), err

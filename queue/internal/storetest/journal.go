@@ -70,12 +70,21 @@ func queries(f *fixture) {
 func (f *fixture) answersQueries(events []queue.Event) {
 	f.t.Helper()
 	early, late := events[len(events)/5], events[len(events)*4/5]
-	for _, query := range []queue.EventQuery{
+	queries := []queue.EventQuery{
 		{}, {Limit: 3}, {Source: late.Source}, {Target: late.Target, Kind: late.Kind, Limit: 9}, {User: late.User}, {User: "nobody"},
 		{After: early.Seq, Before: late.Seq}, {After: late.Seq, Before: early.Seq}, {Before: 1}, {After: late.Seq + 1, Limit: 1},
 		{Since: late.Time}, {Until: early.Time}, {Since: early.Time, Until: late.Time, Limit: 2}, {Since: late.Time.Add(1000 * time.Hour)},
 		{User: early.User, After: early.Seq, Before: late.Seq, Since: early.Time, Limit: 4},
-	} {
+		{Kind: "unknown"}, {Source: "unknown"}, {Target: late.Target, Before: 1},
+	}
+	for filters := range 1 << 9 {
+		queries = append(queries, queue.EventQuery{
+			Source: ifSet(filters, 0, late.Source), Target: ifSet(filters, 1, late.Target), Kind: ifSet(filters, 2, late.Kind),
+			User: ifSet(filters, 3, late.User), Since: ifSet(filters, 4, early.Time), Until: ifSet(filters, 5, late.Time),
+			After: ifSet(filters, 6, early.Seq), Before: ifSet(filters, 7, late.Seq), Limit: ifSet(filters, 8, 3),
+		})
+	}
+	for _, query := range queries {
 		for _, query.NewestFirst = range []bool{false, true} {
 			var want []uint64
 			for _, event := range events {
@@ -94,6 +103,13 @@ func (f *fixture) answersQueries(events []queue.Event) {
 			}
 		}
 	}
+}
+
+func ifSet[T any](bits, bit int, value T) (chosen T) {
+	if bits>>bit&1 == 1 {
+		return value
+	}
+	return chosen
 }
 
 func selects(q queue.EventQuery, e queue.Event) bool {

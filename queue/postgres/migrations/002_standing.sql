@@ -9,3 +9,10 @@ ALTER TABLE node_targets ADD COLUMN previous_name bytea NOT NULL DEFAULT '';
 -- former_names is JSON, and null for a group that was never renamed. former_keys finds those that are not taken.
 ALTER TABLE groups ADD COLUMN former_names bytea, ADD COLUMN former_keys bytea[];
 CREATE INDEX groups_by_former_name ON groups USING gin (former_keys) WHERE former_keys IS NOT NULL;
+
+-- The journal's filters use this index; journal.go explains it.
+CREATE INDEX events_class ON events (substr(sha256(kind || '\x00'::bytea || source_name || '\x00'::bytea || target_name), 1, 16), (seq + 0));
+
+-- setback is the most seconds by which an event is dated before an earlier one.
+ALTER TABLE journal ADD COLUMN setback double precision NOT NULL DEFAULT 0;
+UPDATE journal SET setback = coalesce((SELECT extract(epoch FROM max(latest - made)) FROM events), 0);
