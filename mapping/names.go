@@ -52,9 +52,16 @@ func (r *Rules) ListedClaims(account plugins.Account) []string {
 }
 
 // MatchValues returns the names that the config's match gives an account with any of these attributes.
-func (r *Rules) MatchValues(sets ...plugins.Attributes) (names []string) {
+func (r *Rules) MatchValues(sets ...plugins.Attributes) []string { return namesBy(r.MatchBy, sets...) }
+
+// LooseClaims is [Rules.Claims] with each entry of a list by itself, and without blanks around a value.
+func (r *Rules) LooseClaims(attributes plugins.Attributes) []string {
+	return namesBy(r.MatchOn, attributes)
+}
+
+func namesBy(holders []string, sets ...plugins.Attributes) (names []string) {
 	for _, attributes := range sets {
-		for _, name := range r.MatchBy {
+		for _, name := range holders {
 			for _, text := range folded(attributes[name]) {
 				names = append(names, name+"="+text)
 			}

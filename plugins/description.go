@@ -134,6 +134,8 @@ type GroupRules struct {
 	// Privileged names the roles that no group takes over by its name alone, beside common
 	// names such as "Owners". Letter case is ignored, and * stands for any text.
 	Privileged []string
+	// NotInCreate is set if Create never assigns [CreateRequest.Roles]. A plan then counts the calls that do.
+	NotInCreate bool
 	// MembersPerCall is the most accounts in one call of a [MemberBatcher]. Zero means 100,
 	// and 1 turns batches off. The SDK sets it to 1 for any other connector.
 	MembersPerCall int

@@ -162,7 +162,7 @@ func (c *connector) Describe() plugins.Description {
 		Attributes: c.attributes, OtherAttributes: true, ListShowsMatches: true,
 		OnDeactivate: plugins.Disable, OnDelete: plugins.Disable,
 		Protect: slices.Concat(c.protect, c.ownName()),
-		Groups:  plugins.GroupRules{Mode: plugins.GroupsMirror, MembersPerCall: membersPerCall},
+		Groups:  plugins.GroupRules{Mode: plugins.GroupsMirror, MembersPerCall: membersPerCall, NotInCreate: true},
 	}
 	if c.groupsDN == "" {
 		description.Groups = plugins.GroupRules{Unsupported: "the settings name no groups_dn"}

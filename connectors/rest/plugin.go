@@ -94,6 +94,7 @@ func (c *connector) Describe() plugins.Description {
 		CannotDisable: without(opDisable), CannotDelete: without(opDelete), CannotList: without(opList), CannotSetPassword: without(opSetPassword),
 		ListShowsMatches: c.listShowsMatches(),
 		Groups: plugins.GroupRules{
+			NotInCreate:    true,
 			MembersPerCall: c.membersPerCall(),
 			Unsupported:    without(opAssignRole), CannotCreate: without(opCreateRole), CannotMirror: without(opCreateRole, opRenameRole),
 		},

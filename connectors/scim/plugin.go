@@ -102,7 +102,7 @@ func open(_ context.Context, config *plugins.Config) (plugins.Connector, error) 
 	if err != nil {
 		return nil, err
 	}
-	profile.description.Groups.MembersPerCall = members
+	profile.description.Groups.MembersPerCall, profile.description.Groups.NotInCreate = members, true
 	// Every profile finds users with a filter on the same listing.
 	profile.description.ListShowsMatches = true
 	return &connector{

@@ -77,7 +77,7 @@ func TestAPlanShowsAFailureThatDeliveryWillNotTryAgain(t *testing.T) {
 }
 
 func TestAPlanListsTheAppInPlaceOfManySearches(t *testing.T) {
-	inProcess(t, memapp.Options{}, func(t *testing.T, h *harness) {
+	inProcess(t, memapp.Options{SearchesEachJoiner: true}, func(t *testing.T, h *harness) {
 		h.createMany(300, true)
 		for i := range 150 {
 			h.app.AddAccount(fmt.Sprintf("user%d@example.com", 2*i))

@@ -34,7 +34,7 @@ func TestAPlanEqualsWhatDeliveryThenDoes(t *testing.T) {
 }
 
 func comparePlanWithDelivery(t *testing.T, store queue.Store, seed uint64) {
-	h := newHarness(t, store, fmt.Sprint("seed", seed), memapp.Options{})
+	h := newHarness(t, store, fmt.Sprint("seed", seed), memapp.Options{MembersPerCall: 1 + int(seed%3)})
 	defer h.close()
 	idp := &randomIDP{harness: h, dice: rand.New(rand.NewPCG(seed, 0))}
 	h.app.AddRole("Everyone")

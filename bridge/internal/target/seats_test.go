@@ -207,7 +207,7 @@ func TestAWaiterIsSearchedForAgainIfTheSearchMissedTheListedAccount(t *testing.T
 }
 
 func TestLookingForFreedSeatsTakesASmallShareOfTheAppsTime(t *testing.T) {
-	inProcess(t, memapp.Options{Latency: time.Second}, func(t *testing.T, h *harness) {
+	inProcess(t, memapp.Options{Latency: time.Second, SearchesEachJoiner: true}, func(t *testing.T, h *harness) {
 		for i := range 1000 {
 			h.app.AddAccount(fmt.Sprint("old", i))
 		}

@@ -84,7 +84,7 @@ func (t *Target) Run(ctx context.Context) {
 	if lease := t.options.Lease; lease != nil {
 		calls = lease.Held
 	}
-	t.dispatcher.Run(ctx, calls, dispatch.Config{Worker: p, Gate: p, Concurrency: t.running.setup.Concurrency})
+	t.dispatcher.Run(ctx, calls, dispatch.Config{Worker: p, Gate: p, Concurrency: t.running.setup.Concurrency, BatchSize: p.BatchSize()})
 }
 
 // checkRestore returns at once unless the store was restored from a backup.

@@ -1173,6 +1173,7 @@ type GroupRules struct {
 	CannotRename    string                 `protobuf:"bytes,10,opt,name=cannot_rename,json=cannotRename,proto3" json:"cannot_rename,omitempty"`
 	MembersPerCall  int64                  `protobuf:"varint,11,opt,name=members_per_call,json=membersPerCall,proto3" json:"members_per_call,omitempty"`
 	CannotShare     string                 `protobuf:"bytes,12,opt,name=cannot_share,json=cannotShare,proto3" json:"cannot_share,omitempty"`
+	NotInCreate     bool                   `protobuf:"varint,13,opt,name=not_in_create,json=notInCreate,proto3" json:"not_in_create,omitempty"`
 	unknownFields   protoimpl.UnknownFields
 	sizeCache       protoimpl.SizeCache
 }
@@ -1289,6 +1290,13 @@ func (x *GroupRules) GetCannotShare() string {
 		return x.CannotShare
 	}
 	return ""
+}
+
+func (x *GroupRules) GetNotInCreate() bool {
+	if x != nil {
+		return x.NotInCreate
+	}
+	return false
 }
 
 type Ref struct {
@@ -3137,7 +3145,7 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\brequired\x18\x03 \x01(\bR\brequired\x12\x12\n" +
 	"\x04hint\x18\x04 \x01(\tR\x04hint\x12\x14\n" +
 	"\x05match\x18\x05 \x01(\bR\x05match\x12\x15\n" +
-	"\x06one_of\x18\x06 \x03(\tR\x05oneOf\"\x9e\x03\n" +
+	"\x06one_of\x18\x06 \x03(\tR\x05oneOf\"\xc2\x03\n" +
 	"\n" +
 	"GroupRules\x12\x12\n" +
 	"\x04mode\x18\x01 \x01(\tR\x04mode\x12 \n" +
@@ -3154,7 +3162,8 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\rcannot_rename\x18\n" +
 	" \x01(\tR\fcannotRename\x12(\n" +
 	"\x10members_per_call\x18\v \x01(\x03R\x0emembersPerCall\x12!\n" +
-	"\fcannot_share\x18\f \x01(\tR\vcannotShare\"=\n" +
+	"\fcannot_share\x18\f \x01(\tR\vcannotShare\x12\"\n" +
+	"\rnot_in_create\x18\r \x01(\bR\vnotInCreate\"=\n" +
 	"\x03Ref\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +

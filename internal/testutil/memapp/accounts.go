@@ -22,9 +22,10 @@ func (a *App) Describe() plugins.Description {
 			{Name: "title", Default: "user.title"},
 			{Name: Email, Default: "user.email"},
 		},
-		OtherAttributes: true,
-		Groups:          plugins.GroupRules{Mode: plugins.GroupsMirror},
-		CannotList:      a.options.CannotList,
+		OtherAttributes:  true,
+		ListShowsMatches: !a.options.SearchesEachJoiner,
+		Groups:           plugins.GroupRules{Mode: plugins.GroupsMirror, MembersPerCall: a.options.MembersPerCall, NotInCreate: !a.options.CreatesWithRoles},
+		CannotList:       a.options.CannotList,
 	}
 }
 
@@ -121,7 +122,11 @@ func (a *App) List(ctx context.Context, req plugins.ListRequest) (plugins.ListRe
 				break
 			}
 			if !a.accounts[i].visible.After(time.Now()) {
-				page.Accounts = append(page.Accounts, a.shown(a.accounts[i].snapshot()))
+				listed := a.shown(a.accounts[i].snapshot())
+				for _, name := range req.Attributes {
+					listed.Attributes[name] = a.accounts[i].Attributes[name]
+				}
+				page.Accounts = append(page.Accounts, listed)
 			}
 		}
 		return page, nil

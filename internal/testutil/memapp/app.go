@@ -46,6 +46,10 @@ type Options struct {
 	SearchesOnlyByLogin bool
 	// KeepsDeleted has Delete only disable the account.
 	KeepsDeleted bool
+	// MembersPerCall, if more than 1, has the connector take memberships in batches.
+	MembersPerCall int
+	// SearchesEachJoiner has the connector not say that its listing can stand in for a search.
+	SearchesEachJoiner bool
 	// Unique names an attribute in which no two accounts may have one value.
 	Unique string
 	// Taken is the error for a value that is not unique, if that is no conflict.
@@ -63,6 +67,8 @@ type Call struct {
 	Write bool
 	// Changed holds what an Update writes.
 	Changed plugins.Attributes
+	// Members holds the logins that a call for many members is about.
+	Members []string
 	Time    time.Time
 }
 

@@ -50,6 +50,53 @@ func (a *App) RemoveRole(ctx context.Context, req plugins.MembershipRequest) (pl
 	})
 }
 
+// serveMembers serves a call for many members. It leaves out the accounts that do not exist.
+func (a *App) serveMembers(ctx context.Context, call Call, req plugins.MembersRequest, done func(*account) bool) (plugins.MembersResponse, error) {
+	call.Name = req.Role.Name
+	for _, ref := range req.Accounts {
+		call.Members = append(call.Members, ref.Name)
+	}
+	reply, err := serve(ctx, a, call, func() (reply plugins.MembersResponse, _ error) {
+		if _, err := a.roleWithID(req.Role.ID); err != nil {
+			return reply, err
+		}
+		reply.Done = []string{}
+		for _, id := range req.IDs() {
+			if found, err := a.withID(id); err == nil && done(found) {
+				reply.Done = append(reply.Done, id)
+			}
+		}
+		return reply, nil
+	})
+	if ignored := err == nil && reply.Done == nil; ignored && call.Write {
+		reply.Done = req.IDs()
+	}
+	return reply, err
+}
+
+// AddMembers implements [plugins.MemberBatcher].
+func (a *App) AddMembers(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	return a.serveMembers(ctx, Call{Method: "AddMembers", Write: true}, req, func(found *account) bool {
+		found.Roles = append(without(found.Roles, req.Role.ID), req.Role.ID)
+		return true
+	})
+}
+
+// RemoveMembers implements [plugins.MemberBatcher].
+func (a *App) RemoveMembers(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	return a.serveMembers(ctx, Call{Method: "RemoveMembers", Write: true}, req, func(found *account) bool {
+		found.Roles = without(found.Roles, req.Role.ID)
+		return true
+	})
+}
+
+// ConfirmRemoved implements [plugins.MemberBatcher].
+func (a *App) ConfirmRemoved(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	return a.serveMembers(ctx, Call{Method: "ConfirmRemoved"}, req, func(found *account) bool {
+		return !a.options.HidesGrants && !slices.Contains(found.Roles, req.Role.ID)
+	})
+}
+
 // CreateRole implements [plugins.RoleEditor].
 func (a *App) CreateRole(ctx context.Context, req plugins.CreateRoleRequest) (plugins.Role, error) {
 	return serve(ctx, a, Call{Method: "CreateRole", Name: req.Role.Name, Write: true}, func() (plugins.Role, error) {

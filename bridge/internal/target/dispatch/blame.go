@@ -103,12 +103,12 @@ func (w *writeRecord) awaitsTrial(subject queue.Subject) bool {
 }
 
 // takeReleased returns up to limit released subjects that are not busy.
-func (w *writeRecord) takeReleased(limit int, busy map[queue.Subject]bool) (taken []release) {
+func (w *writeRecord) takeReleased(limit int, busy func(queue.Subject) bool) (taken []release) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	rest := w.released[:0]
 	for _, each := range w.released {
-		if len(taken) < limit && !busy[each.subject] {
+		if len(taken) < limit && !busy(each.subject) {
 			taken = append(taken, each)
 		} else {
 			rest = append(rest, each)

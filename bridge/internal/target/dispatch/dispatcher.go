@@ -69,6 +69,8 @@ type Config struct {
 	Worker      Worker
 	Gate        Gate
 	Concurrency int
+	// BatchSize is the most subjects that share one call.
+	BatchSize int
 }
 
 // Dispatcher schedules one target's work. It is safe for concurrent use.
@@ -80,7 +82,10 @@ type Dispatcher struct {
 
 	breaker    *Breaker
 	writes     *writeRecord
+	batches    *batchIndex
 	throughput throughput
+	// followers counts the running subjects that are in another subject's job.
+	followers atomic.Int64
 	// retryAdded is set when a task in the Failed lane has got a time for a retry.
 	retryAdded atomic.Bool
 	// calls is held in part by each job, and whole by the job of a subject in crashers.
@@ -100,7 +105,7 @@ func New(options Options) *Dispatcher {
 	return &Dispatcher{
 		store: options.Store, dryRun: options.DryRun, observer: options.Observer, log: options.Log,
 		breaker: &Breaker{store: options.Store, observer: options.Observer, log: options.Log},
-		writes:  newWriteRecord(), woken: make(chan struct{}, 1), calls: semaphore.NewWeighted(allCalls),
+		writes:  newWriteRecord(), batches: newBatchIndex(), woken: make(chan struct{}, 1), calls: semaphore.NewWeighted(allCalls),
 	}
 }
 

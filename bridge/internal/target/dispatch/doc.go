@@ -12,6 +12,16 @@
 //   - A panic in a job fails only that job's task. So does a crash of the plugin:
 //     after the second, the task's jobs run alone.
 //
+// # Batches
+//
+// Steps that name one batch, such as joining one role, share a job and a call. One step
+// is a batch of one. An index in memory knows who waits for which batch (batchindex.go).
+//
+//   - The task at the head of its lane leads, and takes along whoever waits for that batch.
+//   - A routine task that has only batches left, none of them full, goes behind the work
+//     that is waiting then. It does so once, and never waits for work that has yet to come.
+//   - A batch that fails costs nobody an attempt. It is halved, until a task fails alone.
+//
 // # A task's lanes
 //
 //	mark ──▶ Revoke ──refused──▶ Overdue   retried slowly, without end
@@ -39,6 +49,6 @@
 // # Locks
 //
 // Only the loop touches the set of running jobs, so that needs no lock. The breaker, the
-// record of writes and the throughput meter each have one, and none calls out while holding it.
+// record of writes, the batch index and the throughput meter each have one, and none calls out while holding it.
 // A job takes its share of the calls before any lock of the worker's.
 package dispatch

@@ -19,7 +19,7 @@ func isRejection(refusal queue.Refusal) bool { return refusal.Class == plugins.R
 
 // releaseStreaks ends the waits of the subjects that were failing until a write succeeded.
 func (l *loop) releaseStreaks(ctx context.Context) error {
-	released := l.d.writes.takeReleased(sortPage, l.running)
+	released := l.d.writes.takeReleased(sortPage, l.busy)
 	if len(released) == sortPage {
 		l.wakeAt(time.Now())
 	}
@@ -47,7 +47,7 @@ func (l *loop) releaseStreaks(ctx context.Context) error {
 func (l *loop) startTrials(ctx, calls context.Context, limit int) error {
 	for _, rejected := range []bool{false, true} {
 		trial, at := l.d.writes.nextTrial(rejected)
-		if at.IsZero() || len(l.running) >= limit {
+		if at.IsZero() || l.jobs >= limit {
 			continue
 		}
 		if at.After(time.Now()) {
@@ -58,7 +58,7 @@ func (l *loop) startTrials(ctx, calls context.Context, limit int) error {
 		if err != nil {
 			return err
 		}
-		busy, failing := l.running[trial.subject], task.Lane != "" && task.Attempts > 0 && (task.Lane != queue.Failed || hasRetry(task))
+		busy, failing := l.busy(trial.subject), task.Lane != "" && task.Attempts > 0 && (task.Lane != queue.Failed || hasRetry(task))
 		if rejected {
 			failing = task.Lane == queue.Failed && slices.ContainsFunc(task.Refusals, isRejection)
 		}
@@ -80,13 +80,13 @@ func (l *loop) startRetries(ctx, calls context.Context, limit int) error {
 	if err := l.findRetries(ctx); err != nil {
 		return err
 	}
-	for len(l.retries) > 0 && len(l.running) < limit {
+	for len(l.retries) > 0 && l.jobs < limit {
 		next := l.retries[0]
 		task, err := l.d.store.Task(ctx, next.subject)
 		if err != nil {
 			return err
 		}
-		if !l.running[next.subject] && (hasRetry(task) || (next.rejected && task.Lane == queue.Failed)) {
+		if !l.busy(next.subject) && (hasRetry(task) || (next.rejected && task.Lane == queue.Failed)) {
 			if !l.takeTurn(queue.Failed) {
 				return nil
 			}
@@ -102,7 +102,7 @@ func (l *loop) startRetry(calls context.Context, task queue.Task, rejected bool)
 		l.config.Worker.Reconsider(task.Subject)
 		task.Refusals = slices.DeleteFunc(slices.Clone(task.Refusals), isRejection)
 	}
-	l.startJob(calls, task)
+	l.startJob(calls, batch{first: task})
 }
 
 // findRetries reads the Failed lane when a retry may be due. Most of that lane

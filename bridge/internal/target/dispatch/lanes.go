@@ -10,11 +10,29 @@ import (
 // Next returns the first step that has not been refused.
 func (r Remaining) Next(refusals []queue.Refusal) (Step, bool) {
 	for _, step := range r.Steps {
-		if !slices.ContainsFunc(refusals, func(refusal queue.Refusal) bool { return refusal.Step == step.Key }) {
+		if !step.refusedIn(refusals) {
 			return step, true
 		}
 	}
 	return Step{}, false
+}
+
+func (s Step) refusedIn(refusals []queue.Refusal) bool {
+	return slices.ContainsFunc(refusals, func(refusal queue.Refusal) bool { return refusal.Step == s.Key })
+}
+
+// batchSteps returns the next steps, for as long as they can share a call. They may be taken in any order.
+func (r Remaining) batchSteps(refusals []queue.Refusal) (steps []Step) {
+	for _, step := range r.Steps {
+		switch {
+		case step.refusedIn(refusals):
+		case step.Batch == "" || (len(steps) > 0 && step.Revocation != steps[0].Revocation):
+			return steps
+		default:
+			steps = append(steps, step)
+		}
+	}
+	return steps
 }
 
 func (r Remaining) step(key string) (Step, bool) {

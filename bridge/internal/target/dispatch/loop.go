@@ -28,9 +28,14 @@ var (
 type loop struct {
 	d      *Dispatcher
 	config Config
-	// running holds the jobs that have started, until the loop has seen them end.
-	running map[queue.Subject]bool
-	ended   chan queue.Subject
+	// running holds the subjects of the jobs that have started, until the loop has seen them end.
+	// The value is how many subjects that job has.
+	running map[queue.Subject]int
+	jobs    int
+	ended   chan []queue.Subject
+	// untilReindex has an entry for each lane that may have tasks that the batch index lacks.
+	// It says how many more may start before the head of that lane is indexed again.
+	untilReindex map[queue.Lane]int
 	// alarm is when to look again without being woken, or zero.
 	alarm time.Time
 	// nextTurn is when each lane may start its next job in an outage of writes.
@@ -41,9 +46,13 @@ type loop struct {
 }
 
 func newLoop(d *Dispatcher, config Config) *loop {
-	// A revocation may run beside the refresh, so there is room for one more.
-	ended := make(chan queue.Subject, config.Concurrency+1)
-	return &loop{d: d, config: config, running: map[queue.Subject]bool{}, ended: ended, nextTurn: map[queue.Lane]time.Time{}, nextSearch: time.Now()}
+	d.batches.setSize(max(1, config.BatchSize))
+	return &loop{
+		d: d, config: config, running: map[queue.Subject]int{}, nextTurn: map[queue.Lane]time.Time{}, nextSearch: time.Now(),
+		// A revocation may run beside the refresh, so there is room for one more.
+		ended:        make(chan []queue.Subject, config.Concurrency+1),
+		untilReindex: map[queue.Lane]int{queue.Revoke: 0, queue.Routine: 0},
+	}
 }
 
 // run returns when ctx ends. Jobs run under calls, which ends later.
@@ -51,7 +60,7 @@ func (l *loop) run(ctx, calls context.Context) {
 	for ctx.Err() == nil {
 		l.alarm = time.Time{}
 		for len(l.ended) > 0 {
-			delete(l.running, <-l.ended)
+			l.end(<-l.ended)
 		}
 		var unsorted bool
 		err := panics.Catch(l.d.log, func() (err error) {
@@ -76,15 +85,15 @@ func (l *loop) wait(ctx context.Context) {
 	if !l.alarm.IsZero() {
 		alarm = time.After(time.Until(l.alarm))
 	}
-	l.d.idle.Store(len(l.running) == 0 || (len(l.running) == 1 && l.running[probeSubject]))
+	l.d.idle.Store(l.jobs == 0 || (l.jobs == 1 && l.busy(probeSubject)))
 	defer l.d.idle.Store(false)
 	select {
 	case <-ctx.Done():
 	case <-alarm:
 	case <-l.d.woken:
 	case <-l.d.store.Marked():
-	case subject := <-l.ended:
-		delete(l.running, subject)
+	case subjects := <-l.ended:
+		l.end(subjects)
 	}
 }
 
@@ -96,31 +105,46 @@ func (l *loop) wakeAt(at time.Time) {
 }
 
 func (l *loop) drain() {
-	for len(l.running) > 0 {
-		delete(l.running, <-l.ended)
+	for l.jobs > 0 {
+		l.end(<-l.ended)
 	}
 }
 
-// start runs work in a goroutine, unless the subject has work running.
-// After a failure the subject stays busy for a moment, so that it is not tried again at once.
-func (l *loop) start(calls context.Context, subject queue.Subject, work func() error) {
-	if l.running[subject] {
+func (l *loop) busy(subject queue.Subject) bool { return l.running[subject] > 0 }
+
+// start runs work in a goroutine, unless the first subject has work running.
+// After a failure the subjects stay busy for a moment, so that they are not tried again at once.
+func (l *loop) start(calls context.Context, work func() error, subjects ...queue.Subject) {
+	if l.busy(subjects[0]) {
 		return
 	}
-	l.running[subject] = true
+	for _, subject := range subjects {
+		l.running[subject] = len(subjects)
+	}
+	l.jobs++
+	l.d.followers.Store(int64(len(l.running) - l.jobs))
 	go func() {
 		if err := panics.Catch(l.d.log, work); err != nil {
 			retry.Sleep(calls, faultPause)
 		}
-		l.ended <- subject
+		l.ended <- subjects
 	}()
 }
 
-func (l *loop) startJob(calls context.Context, task queue.Task) {
-	l.start(calls, task.Subject, func() error {
-		_, err := l.d.runJob(calls, l.config.Worker, task)
+func (l *loop) end(subjects []queue.Subject) {
+	for _, subject := range subjects {
+		delete(l.running, subject)
+	}
+	l.jobs--
+	l.d.followers.Store(int64(len(l.running) - l.jobs))
+}
+
+func (l *loop) startJob(calls context.Context, b batch) {
+	l.countStarted(b)
+	l.start(calls, func() error {
+		_, err := l.d.runJob(calls, l.config.Worker, b)
 		return err
-	})
+	}, b.subjects()...)
 }
 
 func (l *loop) startJobs(ctx, calls context.Context, unsorted bool) error {
@@ -130,11 +154,11 @@ func (l *loop) startJobs(ctx, calls context.Context, unsorted bool) error {
 		l.wakeAt(health.PausedUntil)
 		return nil
 	case health.NeedsProbe:
-		if len(l.running) < limit {
-			l.start(calls, probeSubject, func() error {
+		if l.jobs < limit {
+			l.start(calls, func() error {
 				l.d.breaker.Probe(calls, l.config.Worker.Check)
 				return nil
-			})
+			}, probeSubject)
 		}
 		return nil
 	case health.Down():
@@ -154,7 +178,7 @@ func (l *loop) startJobs(ctx, calls context.Context, unsorted bool) error {
 
 // startRevocations reports whether a fresh revocation is unsent, which holds routine work back.
 func (l *loop) startRevocations(ctx, calls context.Context, limit int, health Health) (fresh bool, err error) {
-	if l.running[refreshSubject] {
+	if l.busy(refreshSubject) {
 		limit++ // a refresh may take minutes, and no revocation waits for it
 	}
 	for _, lane := range []queue.Lane{queue.Revoke, queue.Overdue} {
@@ -171,15 +195,15 @@ func (l *loop) startRevocations(ctx, calls context.Context, limit int, health He
 }
 
 func (l *loop) startRoutine(ctx, calls context.Context, limit int, health Health) error {
-	if len(l.running) >= limit || l.running[refreshSubject] || l.config.Gate.HoldsRoutine() {
+	if l.jobs >= limit || l.busy(refreshSubject) || l.config.Gate.HoldsRoutine() {
 		return nil
 	}
 	due, next := l.config.Gate.RefreshDue()
 	if due {
-		l.start(calls, refreshSubject, func() error {
+		l.start(calls, func() error {
 			l.config.Gate.Refresh(calls)
 			return nil
-		})
+		}, refreshSubject)
 		return nil
 	}
 	l.wakeAt(next)
@@ -198,8 +222,11 @@ func (l *loop) startRoutine(ctx, calls context.Context, limit int, health Health
 }
 
 func (l *loop) startIfRoom(calls context.Context, task queue.Task, limit int) {
-	if len(l.running) < limit && !l.running[task.Subject] && l.takeTurn(task.Lane) {
-		l.startJob(calls, task)
+	if l.jobs >= limit || l.busy(task.Subject) {
+		return
+	}
+	if b, ready := l.gather(task); ready && l.takeTurn(task.Lane) {
+		l.startJob(calls, b)
 	}
 }
 
@@ -216,9 +243,12 @@ func (l *loop) takeTurn(lane queue.Lane) bool {
 }
 
 // dueTasks returns the tasks at the head of a lane whose time has come, running
-// ones too. It sets the alarm for the next task.
+// ones too. Those that follow in a running batch do not count towards the limit. It sets the alarm for the next task.
 func (l *loop) dueTasks(ctx context.Context, lane queue.Lane, limit int, health Health) ([]queue.Task, error) {
-	tasks, err := l.d.store.Tasks(ctx, lane, 0, limit)
+	if err := l.indexHead(ctx, lane); err != nil {
+		return nil, err
+	}
+	tasks, err := l.d.store.Tasks(ctx, lane, 0, limit+len(l.running)-l.jobs)
 	now, due := time.Now(), tasks[:0]
 	for _, task := range tasks {
 		// A revocation that failed in an outage skips the rest of its backoff.

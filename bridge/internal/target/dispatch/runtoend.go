@@ -38,15 +38,24 @@ func (l *loop) runRound(ctx context.Context) (progress bool, err error) {
 		if err != nil || task.Lane == "" {
 			return progress, err
 		}
-		task, err = l.d.runJob(ctx, l.config.Worker, task)
-		if err == nil && task.Pending() && task.Due.After(time.Now()) && task.Tries > 0 {
-			task.Due = parked
-			err = l.d.store.Commit(ctx, queue.Changes{Outcomes: []queue.Task{task}})
+		if err := l.indexHead(ctx, task.Lane); err != nil {
+			return progress, err
 		}
+		b, _ := l.gather(task)
+		l.countStarted(b)
+		tasks, err := l.d.runJob(ctx, l.config.Worker, b)
 		if err != nil {
 			return progress, err
 		}
-		progress = progress || task.Tries == 0 || !task.Pending()
+		for _, task := range tasks {
+			progress = progress || task.Tries == 0 || !task.Pending()
+			if task.Pending() && task.Due.After(time.Now()) && task.Tries > 0 {
+				task.Due = parked
+				if err := l.d.store.Commit(ctx, queue.Changes{Outcomes: []queue.Task{task}}); err != nil {
+					return progress, err
+				}
+			}
+		}
 	}
 	return progress, ctx.Err()
 }

@@ -43,7 +43,7 @@ func (l *loop) sortMark(ctx context.Context, mark queue.Mark, changes *queue.Cha
 		return err
 	}
 	lane := remaining.Lane(nil)
-	if l.running[mark.Subject] {
+	if l.busy(mark.Subject) {
 		// The running job may be about to apply what this change has undone.
 		lane = cmp.Or(lane, queue.Routine)
 	}
@@ -52,11 +52,13 @@ func (l *loop) sortMark(ctx context.Context, mark queue.Mark, changes *queue.Cha
 	case err != nil:
 		return err
 	case lane != "":
-		changes.Tasks = append(changes.Tasks, renewed(task, lane, remaining))
+		task = renewed(task, lane, remaining)
+		changes.Tasks = append(changes.Tasks, task)
 	case task.Lane != "":
 		task.Lane = ""
 		changes.Outcomes = append(changes.Outcomes, task)
 	}
+	l.index(task, remaining)
 	return nil
 }
 

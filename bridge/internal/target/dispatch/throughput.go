@@ -11,30 +11,39 @@ const (
 	estimateMinutes = 10
 )
 
-// throughput counts writes by the minute.
+// throughput counts writes, and units of work, by the minute. A unit is a call that a batch
+// shares, or all the other steps of one task. Its time includes every request that it takes.
 type throughput struct {
 	mu      sync.Mutex
-	minutes [historyMinutes]struct {
-		first  time.Time
-		writes int
-	}
+	minutes [historyMinutes]minuteCount
+}
+
+type minuteCount struct {
+	first         time.Time
+	writes, units int
 }
 
 func minuteOf(t time.Time) int64 { return t.Unix() / 60 }
 
-func (t *throughput) add(now time.Time) {
+func (t *throughput) addWrite(now time.Time) { t.add(now, 1, 0) }
+func (t *throughput) addUnit(now time.Time)  { t.add(now, 0, 1) }
+
+func (t *throughput) add(now time.Time, writes, units int) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	minute := &t.minutes[minuteOf(now)%historyMinutes]
 	if minuteOf(minute.first) != minuteOf(now) {
-		minute.first, minute.writes = now, 0
+		*minute = minuteCount{first: now}
 	}
-	minute.writes++
+	minute.writes, minute.units = minute.writes+writes, minute.units+units
 }
 
 // Throughput returns the writes of each recent minute, oldest first. It also
 // estimates how many seconds the pending tasks will take, or zero if it cannot tell.
 func (d *Dispatcher) Throughput(pending int) (writes []int, seconds int) {
+	batched, calls := d.batches.count()
+	left := max(0, pending-batched) + calls
+
 	d.throughput.mu.Lock()
 	defer d.throughput.mu.Unlock()
 	writes = make([]int, historyMinutes)
@@ -47,11 +56,11 @@ func (d *Dispatcher) Throughput(pending int) (writes []int, seconds int) {
 		}
 		writes[historyMinutes-1-ago] = minute.writes
 		if ago < estimateMinutes {
-			began, done = minute.first, done+minute.writes
+			began, done = minute.first, done+minute.units
 		}
 	}
 	if done == 0 || pending == 0 {
 		return writes, 0
 	}
-	return writes, 1 + int(now.Sub(began).Seconds()*float64(pending)/float64(done))
+	return writes, 1 + int(now.Sub(began).Seconds()*float64(left)/float64(done))
 }

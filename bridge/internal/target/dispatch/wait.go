@@ -65,7 +65,9 @@ func (d *Dispatcher) mustYield(ctx context.Context) (bool, error) {
 func (d *Dispatcher) WaitForTurn(ctx context.Context, subject queue.Subject, maxAhead int, mustWait func(ahead int) bool) (bool, error) {
 	deadline := time.Now().Add(turnTimeout)
 	for mustWait(maxAhead) {
-		tasks, err := d.store.Tasks(ctx, queue.Routine, 0, maxAhead+1)
+		tasks, err := d.store.Tasks(ctx, queue.Routine, 0, maxAhead+1+int(d.followers.Load()))
+		// A task that has only batches left needs no turn.
+		tasks = slices.DeleteFunc(tasks, func(task queue.Task) bool { return task.Subject != subject && d.batches.has(task.Subject) })
 		ahead := slices.IndexFunc(tasks, func(task queue.Task) bool { return task.Subject == subject })
 		if err != nil || ahead < 0 {
 			return false, err

@@ -11,25 +11,26 @@ import (
 type Worker interface {
 	// Assess says what a mark comes to. It makes no call to the app.
 	Assess(ctx context.Context, mark queue.Mark) (Remaining, error)
-	// Open locks a subject, and reads it as it is now.
-	Open(ctx context.Context, subject queue.Subject) (Work, error)
+	// Open locks subjects, and reads them as they are now. There are several only if they had steps of one [Step.Batch].
+	Open(ctx context.Context, subjects []queue.Subject) (Work, error)
 	// Reconsider has the subject's next job send again what the app has rejected.
 	Reconsider(subject queue.Subject)
 	// Check asks the app whether it is there.
 	Check(ctx context.Context) error
 }
 
-// Work is one user or group, locked for one job.
+// Work is the users, or the group, that one job has locked.
 type Work interface {
-	// Remaining is what is left to do. After Apply, it takes that step into account.
-	Remaining() Remaining
-	// Apply takes one of the remaining steps.
-	Apply(ctx context.Context, attempt Attempt) Outcome
-	// Event returns a journal event about the subject.
-	Event(kind queue.EventKind, detail string) queue.Event
+	// Remaining is what is left to do for a subject. After Apply, it takes that step into account.
+	Remaining(subject queue.Subject) Remaining
+	// Apply takes one of a subject's remaining steps, or steps of one Batch for several subjects.
+	// It returns an outcome for each attempt.
+	Apply(ctx context.Context, attempts []Attempt) []Outcome
+	// Event returns a journal event about a subject.
+	Event(subject queue.Subject, kind queue.EventKind, detail string) queue.Event
 	// Commit stores what Apply has learned, also from a failure, together with changes.
 	Commit(ctx context.Context, changes queue.Changes) error
-	// Close unlocks the subject.
+	// Close unlocks the subjects.
 	Close()
 }
 
@@ -66,6 +67,8 @@ type Step struct {
 	// Key tells the step from the subject's other steps.
 	Key        string
 	Revocation bool
+	// Batch, if set, is the same for the steps of other subjects that can share this step's call.
+	Batch string
 	// Prompt is set for a routine step that goes before other routine work.
 	Prompt bool
 	// Early is set while a refusal may only mean that the step came too soon. It is then retried by itself.
@@ -100,6 +103,8 @@ const (
 	Done Kind = iota
 	// Again means that what to do next has changed. The task keeps its place.
 	Again
+	// Alone means that a shared call has left this step out. It is taken by itself, at no cost.
+	Alone
 	// Wait means that other work has to finish first. It costs no attempt.
 	Wait
 	// Throttled pauses the target, and costs no attempt.

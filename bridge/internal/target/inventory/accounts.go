@@ -87,48 +87,41 @@ func RequestFor(rules *mapping.Rules) plugins.ListRequest {
 	}
 }
 
-// Read lists every account, without roles if the app cannot show them. linked is how many accounts the bridge has there.
+// Read is ReadWith for a long task, which retries its reads and shows its progress.
 func Read(ctx context.Context, r Reader, list ListFunc, request plugins.ListRequest, linked int) (Listing, error) {
-	listing, err := read(ctx, r, list, request, linked)
+	retried, accounts := WithRetry(r, list), 0
+	return ReadWith(ctx, func(ctx context.Context, request plugins.ListRequest) (plugins.ListResponse, error) {
+		if request.Cursor == "" {
+			accounts = 0
+		}
+		page, err := retried(ctx, request)
+		before := accounts
+		if accounts += len(page.Accounts); accounts/100 > before/100 {
+			r.Progress(fmt.Sprintf("%d accounts read", accounts))
+		}
+		return page, err
+	}, request, linked)
+}
+
+// ReadWith lists every account, without roles if the app cannot show them. linked is how many accounts the bridge has there.
+func ReadWith(ctx context.Context, list ListFunc, request plugins.ListRequest, linked int) (Listing, error) {
+	listing, err := read(ctx, list, request, linked)
 	if request.Roles && plugins.ClassOf(err) == plugins.Rejected {
 		request.Roles = false
-		return read(ctx, r, list, request, linked)
+		return read(ctx, list, request, linked)
 	}
 	return listing, err
 }
 
-func read(ctx context.Context, r Reader, list ListFunc, request plugins.ListRequest, linked int) (Listing, error) {
+func read(ctx context.Context, list ListFunc, request plugins.ListRequest, linked int) (Listing, error) {
 	accounts := map[string]plugins.Account{}
-	err := EachAccount(ctx, WithRetry(r, list), request, linked, func(account plugins.Account) {
+	err := EachAccount(ctx, list, request, linked, func(account plugins.Account) {
 		account.RolesKnown, account.LicensesKnown = request.Roles && !account.RolesUnknown, !account.LicensesUnknown
 		accounts[account.ID] = account
-		if len(accounts)%100 == 0 {
-			r.Progress(fmt.Sprintf("%d accounts read", len(accounts)))
-		}
 	})
 	listing := Listing{Accounts: accounts, WithRoles: request.Roles}
 	if notWhole, ok := errors.AsType[*NotWholeError](err); ok && notWhole.Usable {
 		listing.NotWhole, err = notWhole, nil
 	}
 	return listing, err
-}
-
-// ByClaim returns the ids of the accounts that have each name, as [mapping.Rules.Claims] writes names.
-// It returns nil if the app has left out a name or may have left out an account, as the listing then cannot stand in for a search.
-func (l Listing) ByClaim(rules *mapping.Rules) map[string][]string {
-	if l.NotWhole != nil {
-		return nil
-	}
-	ids := make(map[string][]string, len(l.Accounts))
-	for id, account := range l.Accounts {
-		for _, name := range rules.MatchOn {
-			if _, shown := account.Attributes[name]; !shown {
-				return nil
-			}
-		}
-		for _, claim := range rules.Claims(account.Attributes) {
-			ids[claim] = append(ids[claim], id)
-		}
-	}
-	return ids
 }

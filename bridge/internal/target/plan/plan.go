@@ -114,7 +114,7 @@ func (p *planner) run(ctx context.Context) error {
 	if err := p.overlay.markEverything(ctx, p.overlay.state.Rules != p.options.Fingerprint); err != nil {
 		return err
 	}
-	if err := p.dispatcher.RunToEnd(ctx, dispatch.Config{Worker: p.recorder, Gate: p.recorder.Provisioner, Concurrency: 1}); err != nil {
+	if err := p.dispatcher.RunToEnd(ctx, dispatch.Config{Worker: p.recorder, Gate: p.recorder.Provisioner, Concurrency: 1, BatchSize: p.recorder.BatchSize()}); err != nil {
 		return err
 	}
 	if err := p.recorder.noteUndone(ctx); err != nil {
@@ -148,6 +148,7 @@ func (p *planner) sumUp() {
 		}
 	}
 	plan.MoreActive = p.preview.moreActive()
+	plan.Reads += p.recorder.SharedListings() * p.real.pages
 	// Requests are paced evenly, and the first goes at once.
 	reading, writing := time.Duration(max(0, plan.Reads-1))*p.options.ReadInterval, time.Duration(max(0, plan.Writes-1))*p.options.WriteInterval
 	plan.Seconds = int(max(reading, writing).Seconds())

@@ -159,6 +159,17 @@ func (p *preview) get(ctx context.Context, request plugins.AccountRequest) (acco
 	return account, nil
 }
 
+// ConfirmRemoved knows of the plan's own removals. Any other account is then read alone.
+func (p *preview) ConfirmRemoved(_ context.Context, request plugins.MembersRequest) (reply plugins.MembersResponse, _ error) {
+	p.recorder.countRead()
+	for _, account := range request.Accounts {
+		if given, edited := p.edit(account.ID).roles[request.Role.ID]; edited && !given {
+			reply.Done = append(reply.Done, account.ID)
+		}
+	}
+	return reply, nil
+}
+
 // List returns every account in one page.
 func (p *preview) List(ctx context.Context, _ plugins.ListRequest) (page plugins.ListResponse, err error) {
 	today, err := p.real.list(ctx)

@@ -28,13 +28,16 @@ func (p *preview) setNames(accountID string, before, after plugins.Attributes) {
 	}
 }
 
-// Create gives the account its roles too, as many connectors do.
+// Create gives the account its roles too, unless the connector says that it does not.
 func (p *preview) Create(_ context.Context, request plugins.CreateRequest) (plugins.Result, error) {
 	result := plugins.Result{Account: plugins.Ref{ID: p.newID()}}
 	edit := p.edit(result.Account.ID)
 	*edit = accountEdit{created: true, switched: true, active: true, attributes: request.Attributes}
 	p.setNames(result.Account.ID, nil, request.Attributes)
 	p.recorder.noteCreate(request.Attributes)
+	if p.Describe().Groups.NotInCreate {
+		return result, nil
+	}
 	for _, role := range request.Roles {
 		result.Roles = append(result.Roles, role.ID)
 		setEdit(&edit.roles, role.ID, true)
@@ -110,16 +113,30 @@ func (p *preview) ReleaseLicense(_ context.Context, request plugins.LicenseReque
 	return plugins.Result{}, nil
 }
 
-func (p *preview) AssignRole(_ context.Context, request plugins.MembershipRequest) (plugins.Result, error) {
-	setEdit(&p.edit(request.Account.ID).roles, request.Role.ID, true)
-	p.recorder.noteWrite(api.PlanAssignRole, describeRole(request.Role))
-	return plugins.Result{}, nil
+func (p *preview) AssignRole(ctx context.Context, request plugins.MembershipRequest) (plugins.Result, error) {
+	_, err := p.AddMembers(ctx, plugins.MembersRequest{Role: request.Role, Accounts: []plugins.Ref{request.Account}})
+	return plugins.Result{}, err
 }
 
-func (p *preview) RemoveRole(_ context.Context, request plugins.MembershipRequest) (plugins.Result, error) {
-	setEdit(&p.edit(request.Account.ID).roles, request.Role.ID, false)
-	p.recorder.noteWrite(api.PlanRemoveRole, describeRole(request.Role))
-	return plugins.Result{}, nil
+func (p *preview) RemoveRole(ctx context.Context, request plugins.MembershipRequest) (plugins.Result, error) {
+	_, err := p.RemoveMembers(ctx, plugins.MembersRequest{Role: request.Role, Accounts: []plugins.Ref{request.Account}})
+	return plugins.Result{}, err
+}
+
+func (p *preview) AddMembers(_ context.Context, request plugins.MembersRequest) (plugins.MembersResponse, error) {
+	return p.setMembers(api.PlanAssignRole, request), nil
+}
+
+func (p *preview) RemoveMembers(_ context.Context, request plugins.MembersRequest) (plugins.MembersResponse, error) {
+	return p.setMembers(api.PlanRemoveRole, request), nil
+}
+
+func (p *preview) setMembers(action api.PlanAction, request plugins.MembersRequest) plugins.MembersResponse {
+	for _, account := range request.Accounts {
+		setEdit(&p.edit(account.ID).roles, request.Role.ID, action == api.PlanAssignRole)
+	}
+	p.recorder.noteMembers(action, request)
+	return plugins.MembersResponse{Done: request.IDs()}
 }
 
 func (p *preview) CreateRole(ctx context.Context, request plugins.CreateRoleRequest) (plugins.Role, error) {

@@ -3,7 +3,6 @@ package plan
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/scimbridge/scimbridge/bridge/internal/target/inventory"
@@ -25,9 +24,11 @@ type realApp struct {
 	// linked is how many active accounts the bridge has in the app.
 	linked  int
 	lookups int
-	// listing is empty until the app is listed. byClaim is nil unless the listing can stand in for a search.
+	// listing is empty until the app is listed. finder is nil unless the listing can stand in for a search.
 	listing inventory.Listing
-	byClaim map[string][]string
+	finder  *inventory.Finder
+	// pages is how many calls the listing took.
+	pages   int
 	listErr error
 	// searches holds the app's replies, as a step that waits repeats its search.
 	searches map[string]plugins.FindResponse
@@ -45,12 +46,16 @@ func (r *realApp) list(ctx context.Context) (map[string]plugins.Account, error) 
 	if r.listing.Accounts != nil || r.listErr != nil {
 		return r.listing.Accounts, r.listErr
 	}
-	listing, err := inventory.Read(ctx, r.reader, r.app.List, inventory.RequestFor(r.rules), r.linked)
+	counted := func(ctx context.Context, request plugins.ListRequest) (plugins.ListResponse, error) {
+		r.pages++
+		return r.app.List(ctx, request)
+	}
+	listing, err := inventory.Read(ctx, r.reader, counted, inventory.RequestFor(r.rules), r.linked)
 	if err != nil {
 		r.listErr = fmt.Errorf("listing the accounts: %w", err)
 		return nil, r.checked(r.listErr)
 	}
-	r.listing, r.byClaim = listing, listing.ByClaim(r.rules)
+	r.listing, r.finder = listing, listing.Finder(r.rules)
 	return listing.Accounts, nil
 }
 
@@ -66,8 +71,7 @@ func (r *realApp) countLookup(ctx context.Context) error {
 	return nil
 }
 
-// find answers from the listing where that is plain: no account has any of the
-// names, or one account has them all. The connector's own rules decide the rest.
+// find answers from the listing where that is plain.
 func (r *realApp) find(ctx context.Context, request plugins.FindRequest) (plugins.FindResponse, error) {
 	claims := r.rules.Claims(request.Attributes)
 	key := fmt.Sprint(request.Leaver, request.Key, strings.Join(append(r.rules.MatchValues(request.Attributes), claims...), "\x00"))
@@ -77,16 +81,9 @@ func (r *realApp) find(ctx context.Context, request plugins.FindRequest) (plugin
 	if err := r.countLookup(ctx); err != nil {
 		return plugins.FindResponse{}, err
 	}
-	if r.byClaim != nil && r.lookups > fewLookups && request.Key == "" {
-		var hits []string
-		for _, claim := range claims {
-			hits = append(hits, r.byClaim[claim]...)
-		}
-		if len(hits) == 0 {
-			return plugins.FindResponse{}, nil
-		}
-		if len(hits) == len(claims) && len(slices.Compact(hits)) == 1 {
-			return plugins.FindResponse{Match: new(r.listing.Accounts[hits[0]])}, nil
+	if r.finder != nil && r.lookups > fewLookups {
+		if reply, answered := r.finder.Find(request); answered {
+			return reply, nil
 		}
 	}
 	reply, err := inventory.WithRetry(r.reader, r.app.Find)(ctx, request)

@@ -37,29 +37,29 @@ type recordedJob struct {
 	r *recorder
 	// about has the fields that say whom a change is about.
 	about api.Change
-	// user is nil in a group's job.
-	user  *provision.UserSync
+	// users is empty in a group's job, and has several only if they share a call.
+	users provision.Users
 	reads int
 	wrote bool
 	// finish notes what the job has done to the link without a write.
 	finish func()
 }
 
-func (r *recorder) Open(ctx context.Context, subject queue.Subject) (dispatch.Work, error) {
+func (r *recorder) Open(ctx context.Context, subjects []queue.Subject) (dispatch.Work, error) {
 	r.jobs++
 	if r.jobs%1000 == 0 {
 		r.progress(fmt.Sprintf("%d steps worked out", r.jobs))
 	}
-	work, err := r.Provisioner.Open(ctx, subject)
+	work, err := r.Provisioner.Open(ctx, subjects)
 	if err != nil {
 		return nil, err
 	}
 	r.job = &recordedJob{Work: work, r: r}
 	switch work := work.(type) {
-	case *provision.UserSync:
-		r.job.about, r.job.user, r.job.finish = aboutUser(work.User), work, r.watchUser(work)
+	case provision.Users:
+		r.job.about, r.job.users, r.job.finish = aboutUser(work[0].User), work, r.watchUser(work[0])
 	case *provision.GroupSync:
-		r.job.about, r.job.finish = api.Change{Group: work.Name()}, r.watchGroup(subject.ID)
+		r.job.about, r.job.finish = api.Change{Group: work.Name()}, r.watchGroup(subjects[0].ID)
 	}
 	return r.job, nil
 }
@@ -103,12 +103,12 @@ func (r *recorder) watchGroup(id string) (finish func()) {
 }
 
 // Apply leaves out the reads of a step that has to be repeated, so that the count is the least that delivery needs.
-func (j *recordedJob) Apply(ctx context.Context, attempt dispatch.Attempt) dispatch.Outcome {
-	outcome := j.Work.Apply(ctx, attempt)
-	if outcome.Kind == dispatch.Done {
+func (j *recordedJob) Apply(ctx context.Context, attempts []dispatch.Attempt) []dispatch.Outcome {
+	outcomes := j.Work.Apply(ctx, attempts)
+	if slices.ContainsFunc(outcomes, func(outcome dispatch.Outcome) bool { return outcome.Kind == dispatch.Done }) {
 		j.r.plan.Reads += j.reads
 	}
-	return outcome
+	return outcomes
 }
 
 func (j *recordedJob) Commit(ctx context.Context, changes queue.Changes) error {
@@ -141,8 +141,18 @@ func (r *recorder) noteWrite(action api.PlanAction, detail string) {
 	r.note(action, detail)
 }
 
+// noteMembers notes one write, which changes a membership of each of the accounts.
+func (r *recorder) noteMembers(action api.PlanAction, request plugins.MembersRequest) {
+	r.countWrite()
+	for _, user := range r.job.users {
+		if slices.Contains(request.Accounts, user.Link.Ref) {
+			r.add(aboutUser(user.User), action, describeRole(request.Role))
+		}
+	}
+}
+
 func (r *recorder) noteRevocation(action api.PlanAction) {
-	r.noteWrite(action, r.job.user.Decision.Reason)
+	r.noteWrite(action, r.job.users[0].Decision.Reason)
 }
 
 func (r *recorder) noteCreate(attributes plugins.Attributes) {
@@ -154,7 +164,7 @@ func (r *recorder) noteCreate(attributes plugins.Attributes) {
 // noteUpdate shows a user's updates as one change, so that the temporary name in a swap does not show.
 func (r *recorder) noteUpdate(changed plugins.Attributes) {
 	r.countWrite()
-	user := r.job.user
+	user := r.job.users[0]
 	fields := fieldChanges(mapping.Overlay(user.Link.Attributes, r.found[user.Person.ID]), changed)
 	delete(r.found, user.Person.ID)
 	at, updated := r.updates[user.Person.ID]

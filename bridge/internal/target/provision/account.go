@@ -18,6 +18,11 @@ func (u *UserSync) changeAccount(ctx context.Context, step mapping.Step) error {
 	if err == nil {
 		err = u.sendStep(ctx, step)
 	}
+	return u.afterChange(ctx, step, err)
+}
+
+// afterChange acts on what the error of a step, if it has one, says about the account.
+func (u *UserSync) afterChange(ctx context.Context, step mapping.Step, err error) error {
 	if plugins.ClassOf(err) == plugins.Conflict && step.Op != mapping.Update && u.renameUnconfirmed() {
 		// The connector may not know the account under the name that the link still has.
 		before := u.Link.Ref.Name
@@ -46,14 +51,8 @@ func (u *UserSync) sendStep(ctx context.Context, step mapping.Step) error {
 			return u.deleteExpired(ctx, step)
 		}
 		return u.delete(ctx, step)
-	case mapping.AssignRole:
-		grant := u.Link.Roles[step.Role.ID]
-		grant.Name, grant.Group = step.Role.Name, step.Group
-		return u.assignRole(ctx, step.Role, grant)
 	case mapping.AssignDefault:
 		return u.assignDefaultRole(ctx)
-	case mapping.RemoveRole:
-		return u.removeRole(ctx, step)
 	case mapping.GrantLicense:
 		return u.grantLicense(ctx, step)
 	case mapping.ReleaseLicense:

@@ -18,6 +18,9 @@
 // A joiner's account is looked for by its names, and in the app's last listing (lookup.go,
 // listing.go). In doubt the step ends as a conflict (doubts.go), which an admin settles (byhand.go).
 //
+// Users who join or leave one role share a job, its commits and its call (users.go, members.go).
+// When many joiners wait, one listing answers their searches (firstsync.go).
+//
 // After a failed update each value is sent alone, and one that the app refuses is held back (update.go).
 // It is tried again when another user frees it (freed.go). A swap passes through a temporary value (swap.go).
 //
@@ -25,13 +28,13 @@
 //
 // Locks are taken in this order:
 //
-//  1. A user's subject lock. It keeps a job and an admin from changing one link at once. A sheet takes those of all its users together.
+//  1. A user's subject lock. It keeps a job and an admin from changing one link at once. A batch or a sheet takes those of all its users together.
 //  2. Account names. They keep two users from acting on one name at once, and are held until the job has committed. The locks on the shared listing, on the index of rivals and on the check of new settings are taken after them.
 //  3. A group's subject lock. A user's job takes it only when a role has vanished. A group's job may then take that of a deleted group.
 //  4. A role's name, in a group's job.
 //  5. The brake's lock, or that of the [GroupLinks]. Each is held across a commit.
 //  6. The store's lock.
 //
-// The seats, the [ChangeTracker], the seekers, the epochs and the record of writes in flight have a lock
+// The seats, the [ChangeTracker], the seekers, the shared search, the epochs and the record of writes in flight have a lock
 // each, and call nothing while they hold it.
 package provision

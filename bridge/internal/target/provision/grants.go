@@ -2,7 +2,6 @@ package provision
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -39,23 +38,6 @@ func (u *UserSync) waitIfNew(err error) error {
 type cachedRole struct {
 	role  plugins.Role
 	found time.Time
-}
-
-func (u *UserSync) assignRole(ctx context.Context, role plugins.Role, grant link.Grant) error {
-	write := mapping.Write{Step: mapping.Step{Op: mapping.AssignRole, Role: role}, Grants: map[string]link.Grant{role.ID: grant}}
-	request := plugins.MembershipRequest{Account: u.Link.Ref, Role: role}
-	err := u.write(ctx, write, func(app AppWriter) (plugins.Result, error) { return app.AssignRole(ctx, request) })
-	switch plugins.ClassOf(err) {
-	case plugins.RoleNotFound:
-		return errors.Join(u.p.UnlinkGoneRole(ctx, role.ID), err)
-	case plugins.Conflict:
-		err = u.p.waitIfRoleRenamed(ctx, role, grant.Group, err)
-	}
-	if err != nil {
-		return u.waitIfNew(fmt.Errorf("assigning role %q: %w", role.Name, err))
-	}
-	u.journalRole(queue.RoleAssigned, "assigned", grant.Name, grant.Group)
-	return nil
 }
 
 func (u *UserSync) journalRole(kind queue.EventKind, verb, role, group string) {
@@ -99,34 +81,6 @@ func (p *Provisioner) findDefaultRole(ctx context.Context) (plugins.Role, error)
 	}
 	p.defaultRole.Store(&cachedRole{role, time.Now()})
 	return role, nil
-}
-
-func (u *UserSync) removeRole(ctx context.Context, step mapping.Step) error {
-	request := plugins.MembershipRequest{Account: u.Link.Ref, Role: step.Role}
-	err := u.write(ctx, mapping.Write{Step: step}, func(app AppWriter) (plugins.Result, error) {
-		result, err := app.RemoveRole(ctx, request)
-		if plugins.ClassOf(err) == plugins.RoleNotFound {
-			return plugins.Result{}, u.p.verifyRoleGone(ctx, step.Role, err)
-		}
-		return result, err
-	})
-	if err != nil {
-		return fmt.Errorf("removing role %q: %w", step.Role.Name, err)
-	}
-	u.journalRole(queue.RoleRemoved, "removed", step.Role.Name, step.Group)
-	return nil
-}
-
-// verifyRoleGone looks once more, so that one stray 404 cannot leave a member in a role.
-func (p *Provisioner) verifyRoleGone(ctx context.Context, role plugins.Role, notFound error) error {
-	roles, err := p.app.Roles(ctx, plugins.RolesRequest{Name: role.Name})
-	if err != nil {
-		return err
-	}
-	if slices.ContainsFunc(roles, func(listed plugins.Role) bool { return listed.ID == role.ID }) {
-		return notFound
-	}
-	return p.UnlinkGoneRole(ctx, role.ID)
 }
 
 func (u *UserSync) grantLicense(ctx context.Context, step mapping.Step) error {

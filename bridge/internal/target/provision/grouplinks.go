@@ -42,6 +42,13 @@ func (g *GroupLinks) Get(group string) link.Group {
 	return linked
 }
 
+// Len counts the links.
+func (g *GroupLinks) Len() int {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	return len(g.links)
+}
+
 // All returns every link, in no order.
 func (g *GroupLinks) All() []link.Group {
 	g.mu.RLock()

@@ -28,7 +28,7 @@ type GroupSync struct {
 }
 
 func (p *Provisioner) openGroup(ctx context.Context, id string) (*GroupSync, error) {
-	return openLocked(ctx, &p.subjects, queue.GroupSubject(id), func(unlock func()) (*GroupSync, error) {
+	return openLocked(ctx, &p.subjects, []queue.Subject{queue.GroupSubject(id)}, func(unlock func()) (*GroupSync, error) {
 		group, err := p.store.Group(ctx, id)
 		return &GroupSync{p: p, group: group, link: p.groups.Get(id), unlockSubject: unlock, unlockName: func() {}}, err
 	})
@@ -44,16 +44,18 @@ func (p *Provisioner) groupRemaining(group queue.Group, linked link.Group) dispa
 }
 
 // Remaining implements [dispatch.Work].
-func (g *GroupSync) Remaining() dispatch.Remaining { return g.p.groupRemaining(g.group, g.link) }
+func (g *GroupSync) Remaining(queue.Subject) dispatch.Remaining {
+	return g.p.groupRemaining(g.group, g.link)
+}
 
 // Apply implements [dispatch.Work].
-func (g *GroupSync) Apply(ctx context.Context, attempt dispatch.Attempt) dispatch.Outcome {
+func (g *GroupSync) Apply(ctx context.Context, attempts []dispatch.Attempt) []dispatch.Outcome {
 	err := g.apply(ctx, g.p.rules.Groups.DecideGroup(g.p.NamesOf(g.group), g.link))
 	// Two groups that are both in conflict would otherwise wait for each other for ever.
-	if plugins.ClassOf(err) == plugins.Conflict && attempt.Task.Tries < dispatch.MaxAttempts {
+	if plugins.ClassOf(err) == plugins.Conflict && attempts[0].Task.Tries < dispatch.MaxAttempts {
 		err = g.waitIfTransient(ctx, err)
 	}
-	return outcomeOf(g.wrote, err)
+	return []dispatch.Outcome{outcomeOf(g.wrote, err)}
 }
 
 func (g *GroupSync) apply(ctx context.Context, step mapping.GroupStep) error {
@@ -107,12 +109,16 @@ func (g *GroupSync) write(ctx context.Context, intent link.Group, call func(AppW
 func (g *GroupSync) Name() string { return GroupName(g.group, g.link) }
 
 // Event implements [dispatch.Work].
-func (g *GroupSync) Event(kind queue.EventKind, detail string) queue.Event {
+func (g *GroupSync) Event(_ queue.Subject, kind queue.EventKind, detail string) queue.Event {
+	return g.event(kind, detail)
+}
+
+func (g *GroupSync) event(kind queue.EventKind, detail string) queue.Event {
 	return queue.Event{Kind: kind, Group: g.group.ID, GroupName: g.Name(), Detail: detail}
 }
 
 func (g *GroupSync) journal(kind queue.EventKind, detail string) {
-	event := g.Event(kind, detail)
+	event := g.event(kind, detail)
 	g.events = append(g.events, event)
 	g.p.log.Info().Str("group", event.GroupName).Str("event", string(kind)).Msg(detail)
 }

@@ -184,6 +184,11 @@ func (u *UserSync) afterFailedCreate(ctx context.Context, cause error, firstTry 
 		if firstTry {
 			u.forgetAccount()
 		}
+		if u.finder != nil {
+			// The listing lacked that account, and may lack others.
+			u.p.searches.drop(u.finder, failedListingTTL)
+			return errAgain
+		}
 		return &plugins.Error{Class: plugins.TryAgain, Err: cause}
 	}
 	return cause

@@ -9,7 +9,6 @@ import (
 
 	"github.com/scimbridge/scimbridge/bridge/internal/panics"
 	"github.com/scimbridge/scimbridge/bridge/internal/target/inventory"
-	"github.com/scimbridge/scimbridge/internal/link"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
@@ -92,24 +91,20 @@ func (p *Provisioner) addUnlinked(ctx context.Context, index inventory.Index, ac
 	}
 }
 
-// listUnlinked lists the app, unless the last listing is at most maxAge old.
-func (p *Provisioner) listUnlinked(ctx context.Context, maxAge time.Duration) (*listing, error) {
+// listUnlinked lists the app, unless the last listing is at most maxAge old. A shared listing is made in any case.
+func (p *Provisioner) listUnlinked(ctx context.Context, maxAge time.Duration, shared bool) (*listing, error) {
 	// No claim on an account's name lacks an equals sign.
 	unlock, err := p.names.lock(ctx, "listing")
 	if err != nil {
 		return nil, err
 	}
 	defer unlock()
-	if last := p.lastListing(); last != nil && last.err == nil && (last.at.IsZero() || time.Since(last.at) <= maxAge) {
+	if last := p.lastListing(); !shared && last != nil && last.err == nil && (last.at.IsZero() || time.Since(last.at) <= maxAge) {
 		return last, nil
-	}
-	linked, err := p.store.SetSize(ctx, link.ActiveAccounts)
-	if err != nil {
-		return nil, err
 	}
 	next := &listing{Index: inventory.Index{}}
 	list := inventory.WithRetry(inventory.Reader{Throttled: p.dispatcher.Breaker().Throttle, Progress: func(string) {}}, p.app.List)
-	next.err = inventory.EachAccount(ctx, list, plugins.ListRequest{Attributes: p.rules.IdentifyingAttributes()}, linked, func(account plugins.Account) {
+	next.err = p.eachAccount(ctx, list, plugins.ListRequest{Attributes: p.rules.IdentifyingAttributes()}, shared, func(account plugins.Account) {
 		p.addUnlinked(ctx, next.Index, account)
 	})
 	next.at = time.Now()
@@ -124,7 +119,7 @@ func (p *Provisioner) listUnlinked(ctx context.Context, maxAge time.Duration) (*
 // findListed returns the accounts without a user that have any of the names. A listing
 // that is not whole serves if it has some, since it can prove no absence.
 func (p *Provisioner) findListed(ctx context.Context, maxAge time.Duration, names []string) ([]plugins.Ref, error) {
-	listed, err := p.listUnlinked(ctx, maxAge)
+	listed, err := p.listUnlinked(ctx, maxAge, false)
 	if err != nil && !inventory.IsNotWhole(err) {
 		return nil, err
 	}
@@ -138,7 +133,11 @@ func (p *Provisioner) findListed(ctx context.Context, maxAge time.Duration, name
 func (p *Provisioner) refreshListing(ctx context.Context) {
 	failed := &listing{at: time.Now()}
 	err := panics.Catch(p.log, func() error {
-		partial, err := p.listUnlinked(ctx, listingSlack/2)
+		shared, err := p.manyJoinersWait(ctx)
+		if err != nil {
+			return err
+		}
+		partial, err := p.listUnlinked(ctx, listingSlack/2, shared)
 		failed = cmp.Or(partial, failed)
 		return err
 	})

@@ -59,16 +59,19 @@ func (l *locks[K]) isLocked(key K) bool {
 	return l.held[key] != nil
 }
 
-// openLocked locks a key, and hands the lock to what open returns. If open fails or panics, the key is unlocked.
-func openLocked[K comparable, T any](ctx context.Context, l *locks[K], key K, open func(unlock func()) (*T, error)) (opened *T, err error) {
-	unlock, err := l.lock(ctx, key)
+// openLocked locks keys, and hands the lock to what open returns. If open fails or panics, the keys are unlocked.
+func openLocked[K comparable, T any](ctx context.Context, l *locks[K], keys []K, open func(unlock func()) (T, error)) (opened T, err error) {
+	unlock, err := l.lock(ctx, keys...)
 	if err != nil {
-		return nil, err
+		return opened, err
 	}
+	handedOver := false
 	defer func() {
-		if opened == nil || err != nil {
+		if !handedOver {
 			unlock()
 		}
 	}()
-	return open(unlock)
+	opened, err = open(unlock)
+	handedOver = err == nil
+	return opened, err
 }

@@ -17,6 +17,9 @@ func (u *UserSync) findAccount(ctx context.Context) (finding mapping.Finding, si
 	if err != nil {
 		return finding, nil, err
 	}
+	if err := u.chooseFinder(ctx); err != nil {
+		return finding, nil, err
+	}
 	named, similar, nameErr := u.findByName(ctx)
 	matchesByValue := len(u.p.rules.MatchBy) > 0
 	if nameErr != nil && (!matchesByValue || plugins.ClassOf(nameErr) != plugins.Conflict) {
@@ -51,7 +54,7 @@ func (u *UserSync) findByName(ctx context.Context) (best mapping.Match, similar 
 		if key.Trust == mapping.OwnCreate {
 			request.Key = u.Link.Creating.Key
 		}
-		reply, err := u.p.app.Find(ctx, request)
+		reply, err := u.search(ctx, request)
 		if err != nil {
 			return mapping.Match{}, nil, err
 		}
@@ -116,6 +119,9 @@ func (u *UserSync) weighOthers(ctx context.Context, matchID string, shown []plug
 func (u *UserSync) readUnlinked(ctx context.Context, ref plugins.Ref) (account plugins.Account, exists bool, err error) {
 	if owner, err := u.p.store.AccountOwner(ctx, ref.ID); err != nil || owner != "" {
 		return account, false, err
+	}
+	if account, listed := u.listedAccount(ref.ID); listed {
+		return account, true, nil
 	}
 	account, err = u.p.app.Get(ctx, plugins.AccountRequest{Account: ref, Attributes: u.Decision.Attributes})
 	switch {

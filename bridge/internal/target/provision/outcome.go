@@ -14,6 +14,9 @@ import (
 // errAgain ends a step early, because what to do next has changed.
 var errAgain = errors.New("decide again")
 
+// errAlone ends a step that a shared call has left out.
+var errAlone = errors.New("take the step alone")
+
 // waitError ends a step early, because other work has to finish first.
 type waitError struct{ cause string }
 
@@ -30,6 +33,8 @@ func outcomeOf(wrote bool, err error) dispatch.Outcome {
 		outcome.Kind = dispatch.Done
 	case errors.Is(err, errAgain):
 		outcome.Kind, outcome.Err = dispatch.Again, nil
+	case errors.Is(err, errAlone):
+		outcome.Kind, outcome.Err = dispatch.Alone, nil
 	case store.IsFault(err):
 		outcome.Kind = dispatch.StoreFault
 	case waits:

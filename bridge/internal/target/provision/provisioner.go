@@ -44,6 +44,7 @@ type Provisioner struct {
 	writer       writer
 	rules        *mapping.Rules
 	concurrency  int
+	batchSize    int
 	settings     string
 	openPassword func(sealed []byte) (string, error)
 	log          zerolog.Logger
@@ -65,6 +66,7 @@ type Provisioner struct {
 	listingWanted atomic.Bool
 	// listingGap says why the last listing may lack accounts.
 	listingGap atomic.Pointer[string]
+	searches   *sharedSearch
 	seekers    seekers
 	// recheckAdded wakes the goroutine that rechecks uncertain writes.
 	recheckAdded chan struct{}
@@ -77,6 +79,7 @@ func New(ctx context.Context, options Options) (_ *Provisioner, err error) {
 		store: options.Store, dispatcher: options.Dispatcher, app: guard, rules: options.Rules, concurrency: options.Concurrency, settings: options.Settings,
 		writer:       writer{app: options.App, stopped: options.Dispatcher.Stopped, sameApp: guard},
 		openPassword: options.OpenPassword, log: options.Log, recheckAdded: make(chan struct{}, 1), epochs: newEpochs(),
+		batchSize: max(1, options.App.Describe().Groups.MembersPerCall), searches: &sharedSearch{rules: options.Rules},
 	}
 	p.groups, err = loadGroupLinks(ctx, p.store)
 	if err != nil {
@@ -101,6 +104,9 @@ func (p *Provisioner) App() AppReader { return p.app }
 // CannotList says why the app's accounts cannot be listed, if that is so.
 func (p *Provisioner) CannotList() string { return p.app.Describe().CannotList }
 
+// BatchSize is the most users who share one call.
+func (p *Provisioner) BatchSize() int { return p.batchSize }
+
 // Rules returns the target's rules.
 func (p *Provisioner) Rules() *mapping.Rules { return p.rules }
 
@@ -120,11 +126,11 @@ func (p *Provisioner) Changes() *ChangeTracker { return &p.changes }
 func (p *Provisioner) Check(ctx context.Context) error { return p.app.Check(ctx) }
 
 // Open implements [dispatch.Worker].
-func (p *Provisioner) Open(ctx context.Context, subject queue.Subject) (dispatch.Work, error) {
-	if subject.IsGroup {
-		return p.openGroup(ctx, subject.ID)
+func (p *Provisioner) Open(ctx context.Context, subjects []queue.Subject) (dispatch.Work, error) {
+	if subjects[0].IsGroup {
+		return p.openGroup(ctx, subjects[0].ID)
 	}
-	return p.openUser(ctx, subject.ID)
+	return p.openUsers(ctx, subjects)
 }
 
 // Assess implements [dispatch.Worker].

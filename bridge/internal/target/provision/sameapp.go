@@ -87,6 +87,10 @@ func (s *sameApp) Roles(ctx context.Context, request plugins.RolesRequest) ([]pl
 	return guarded(ctx, s, s.AppReader.Roles, request)
 }
 
+func (s *sameApp) ConfirmRemoved(ctx context.Context, request plugins.MembersRequest) (plugins.MembersResponse, error) {
+	return guarded(ctx, s, s.AppReader.ConfirmRemoved, request)
+}
+
 // CheckLinks reads a sample of the linked accounts, and returns [ErrOtherApp] unless most are the accounts
 // that the links stand for. It goes by the roles where no account is linked.
 func CheckLinks(ctx context.Context, view *store.Store, app AppReader, rules *mapping.Rules) error {

@@ -12,7 +12,7 @@ import (
 )
 
 func (p *Provisioner) countSeats(ctx context.Context, count *seats.Count) error {
-	linked, err := p.store.SetSize(ctx, link.ActiveAccounts)
+	shared, err := p.manyJoinersWait(ctx)
 	if err != nil {
 		return err
 	}
@@ -22,7 +22,7 @@ func (p *Provisioner) countSeats(ctx context.Context, count *seats.Count) error 
 	}
 	// The first count also serves the joiners, so that the app is listed once.
 	var unlinked inventory.Index
-	if p.lastListing() == nil {
+	if shared || p.lastListing() == nil {
 		unlinked, request.Attributes = inventory.Index{}, p.rules.IdentifyingAttributes()
 	}
 	// Until a count has succeeded, only the links know which accounts the listing must have.
@@ -32,7 +32,7 @@ func (p *Provisioner) countSeats(ctx context.Context, count *seats.Count) error 
 			return err
 		}
 	}
-	err = inventory.EachAccount(ctx, p.app.List, request, linked, func(account plugins.Account) {
+	err = p.eachAccount(ctx, p.app.List, request, shared, func(account plugins.Account) {
 		count.Add(account)
 		if count.HasWaiters && account.Active {
 			count.AddNames(p.rules.ListedClaims(account))

@@ -63,8 +63,8 @@ func (g *GroupSync) succeed(ctx context.Context, deleted link.Group) error {
 	next := deleted
 	next.Group = g.group.ID
 	events := []queue.Event{
-		g.Event(queue.Notice, "takes over the role of a deleted group of the same name"),
-		g.Event(queue.GroupProvisioned, fmt.Sprintf("mapped to role %q", next.Role.Name)),
+		g.event(queue.Notice, "takes over the role of a deleted group of the same name"),
+		g.event(queue.GroupProvisioned, fmt.Sprintf("mapped to role %q", next.Role.Name)),
 	}
 	if err := g.p.groups.commit(ctx, queue.Changes{GroupLinks: []link.Group{{Group: deleted.Group}, next}, Events: events}); err != nil {
 		return err

@@ -125,17 +125,26 @@ func (u *User) Steps() []mapping.Step {
 // userRemaining leaves out the steps that the brake holds, and those that wait for a seat.
 func (p *Provisioner) userRemaining(u *User) dispatch.Remaining {
 	remaining := dispatch.Remaining{NeedsCommit: u.Decision.LinkChanged, HeldSince: u.Link.Released.Asked}
+	// Joining a role may wait for others to share the call, so nothing waits behind it.
+	var last []dispatch.Step
 	for _, step := range u.Decision.Steps {
 		if p.brake.Holds(u.Link, step) || p.waitsForSeat(u, step) {
 			continue
 		}
-		remaining.Steps = append(remaining.Steps, dispatch.Step{
-			Key: step.Key(), Revocation: step.Revocation, Prompt: step.Op == mapping.ReadBack || step.Op == mapping.CheckGrants, Early: u.mayComeEarly(step),
-		})
+		next := dispatch.Step{
+			Key: step.Key(), Revocation: step.Revocation, Batch: p.batchOf(u, step),
+			Prompt: step.Op == mapping.ReadBack || step.Op == mapping.CheckGrants, Early: u.mayComeEarly(step),
+		}
+		if next.Batch != "" && step.Op == mapping.AssignRole {
+			last = append(last, next)
+		} else {
+			remaining.Steps = append(remaining.Steps, next)
+		}
 	}
 	if u.passwordDue() {
 		remaining.Steps = append(remaining.Steps, dispatch.Step{Key: passwordStep.Key()})
 	}
+	remaining.Steps = append(remaining.Steps, last...)
 	for _, problem := range u.Decision.Problems {
 		refusal := queue.Refusal{Step: mappingFailure, Class: mappingFailure, Cause: problem.Cause}
 		if problem.Field != "" {

@@ -6,21 +6,25 @@ import (
 	"slices"
 
 	"github.com/scimbridge/scimbridge/bridge/internal/target/dispatch"
+	"github.com/scimbridge/scimbridge/bridge/internal/target/inventory"
 	"github.com/scimbridge/scimbridge/internal/link"
 	"github.com/scimbridge/scimbridge/mapping"
 	"github.com/scimbridge/scimbridge/plugins"
 	"github.com/scimbridge/scimbridge/queue"
 )
 
-// UserSync is one job, or one admin's command, on a locked user. Its Link is the working copy.
+// UserSync is a locked user, in a job or in an admin's command. Its Link is the working copy.
 type UserSync struct {
 	*User
 	p *Provisioner
 	// opened is the link as it was before the job stored any intent.
 	opened link.Account
-	// attempt is zero outside a job.
+	// attempt and step are zero outside a job.
 	attempt dispatch.Attempt
+	step    mapping.Step
 	wrote   bool
+	// finder is set if a listing answers the job's searches.
+	finder *inventory.Finder
 	// Adoption is the match by which the job has adopted an account, if it has.
 	Adoption mapping.Match
 
@@ -34,17 +38,16 @@ type UserSync struct {
 	// quiet keeps the events out of the log, as they may never be committed.
 	quiet bool
 
-	unlockSubject, unlockNames func()
+	// unlockSubjects is shared by the users who were opened together.
+	unlockSubjects, unlockNames func()
 }
 
 func (p *Provisioner) openUser(ctx context.Context, id string) (*UserSync, error) {
-	return openLocked(ctx, &p.subjects, queue.Subject{ID: id}, func(unlock func()) (*UserSync, error) {
-		user, err := p.ReadUser(ctx, id)
-		if err != nil {
-			return nil, err
-		}
-		return &UserSync{User: user, p: p, opened: user.Saved, unlockSubject: unlock, unlockNames: func() {}}, nil
-	})
+	users, err := p.openUsers(ctx, []queue.Subject{{ID: id}})
+	if err != nil {
+		return nil, err
+	}
+	return users[0], nil
 }
 
 // EditLink commits a change to a user's link that comes from outside a job. It
@@ -61,26 +64,16 @@ func (p *Provisioner) EditLink(ctx context.Context, user string, edit func(*User
 	return u.Commit(ctx, queue.Changes{Mark: []queue.Subject{{ID: user}}})
 }
 
-// Remaining implements [dispatch.Work].
-func (u *UserSync) Remaining() dispatch.Remaining { return u.p.userRemaining(u.User) }
-
-// Apply implements [dispatch.Work].
-func (u *UserSync) Apply(ctx context.Context, attempt dispatch.Attempt) dispatch.Outcome {
-	u.attempt = attempt
-	step := passwordStep
+// begin looks up the step that an attempt names.
+func (u *UserSync) begin(attempt dispatch.Attempt) {
+	u.attempt, u.step = attempt, passwordStep
 	if i := slices.IndexFunc(u.Decision.Steps, func(step mapping.Step) bool { return step.Key() == attempt.Step.Key }); i >= 0 {
-		step = u.Decision.Steps[i]
+		u.step = u.Decision.Steps[i]
 	}
-	err := u.applyThroughGates(ctx, step)
-	u.useDecision(u.Decision.ForLink(u.Link), attempt.Task.Since)
-	return outcomeOf(u.wrote, err)
 }
 
-// applyThroughGates asks the brake and the seats before it takes a step.
-func (u *UserSync) applyThroughGates(ctx context.Context, step mapping.Step) error {
-	if err := u.passBrake(ctx, step); err != nil {
-		return err
-	}
+// applyWithSeat asks the seats before it takes a step.
+func (u *UserSync) applyWithSeat(ctx context.Context, step mapping.Step) error {
 	pool, needsSeat := step.Pool()
 	if !needsSeat {
 		return u.apply(ctx, step)
@@ -134,7 +127,7 @@ func (u *UserSync) lockClaims(ctx context.Context, claims []string) error {
 	return err
 }
 
-// Event implements [dispatch.Work].
+// Event returns a journal event about the user.
 func (u *UserSync) Event(kind queue.EventKind, detail string) queue.Event {
 	return queue.Event{Kind: kind, User: u.Person.ID, UserName: u.Person.UserName, Detail: detail}
 }
@@ -152,35 +145,13 @@ func (u *UserSync) logEvent(event queue.Event) {
 	u.p.log.Info().Str("user", event.UserName).Str("event", string(event.Kind)).Msg(event.Detail)
 }
 
-// Commit implements [dispatch.Work]. It also marks the users whose conflict the change may end.
+// Commit stores what the user has to commit, together with changes.
 func (u *UserSync) Commit(ctx context.Context, changes queue.Changes) error {
-	if u.Link.Idle != "" && u.Link.Idle != u.Saved.Idle {
-		u.Journal(queue.LeftAlone, u.Decision.Reason)
-	}
-	if err := u.markFreed(ctx, &changes); err != nil {
-		return err
-	}
-	adopted := u.Link.Linked() && u.Link.Ref.ID != u.Saved.Ref.ID && !u.wrote
-	if err := u.save(ctx, changes); err != nil {
-		return err
-	}
-	if ctx.Err() == nil {
-		u.p.inFlight.end(u.Person.ID)
-	}
-	if !adopted {
-		return nil
-	}
-	return u.p.markDoubters(context.WithoutCancel(ctx), u.Link.Ref.ID)
+	return Users{u}.Commit(ctx, changes)
 }
 
-// save commits the link as it stands, together with changes.
 func (u *UserSync) save(ctx context.Context, changes queue.Changes) error {
-	u.addTo(&changes)
-	if err := u.p.store.Commit(ctx, changes); err != nil {
-		return err
-	}
-	u.noteSaved()
-	return nil
+	return Users{u}.save(ctx, changes)
 }
 
 // addTo adds what the user has to commit.
@@ -204,15 +175,5 @@ func (u *UserSync) noteSaved() {
 	u.Saved, u.events, u.usedPasswords, u.takeover = u.Link.Clone(), nil, nil, false
 }
 
-// Close implements [dispatch.Work].
-func (u *UserSync) Close() {
-	u.p.seats.EndJob(u.Saved)
-	if u.wrote && u.Saved.State == link.Active && !u.Saved.Counted.Has(link.AccessLost) {
-		u.p.brake.Uncount(u.Person.ID)
-	}
-	u.unlockNames()
-	u.unlockSubject()
-	if u.Saved.Recheck != nil {
-		u.p.wakeRechecks()
-	}
-}
+// Close unlocks the user.
+func (u *UserSync) Close() { Users{u}.Close() }

@@ -25,6 +25,7 @@ type AppReader interface {
 	Get(ctx context.Context, req plugins.AccountRequest) (plugins.Account, error)
 	List(ctx context.Context, req plugins.ListRequest) (plugins.ListResponse, error)
 	Roles(ctx context.Context, req plugins.RolesRequest) ([]plugins.Role, error)
+	ConfirmRemoved(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error)
 }
 
 // AppWriter is the calls of a connector that change the app.
@@ -39,6 +40,8 @@ type AppWriter interface {
 	ReleaseLicense(ctx context.Context, req plugins.LicenseRequest) (plugins.Result, error)
 	AssignRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error)
 	RemoveRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error)
+	AddMembers(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error)
+	RemoveMembers(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error)
 	CreateRole(ctx context.Context, req plugins.CreateRoleRequest) (plugins.Role, error)
 	RenameRole(ctx context.Context, req plugins.RoleRequest) error
 	DeleteRole(ctx context.Context, req plugins.RoleRequest) (plugins.DeleteRoleResponse, error)
@@ -74,27 +77,54 @@ func (w *writer) write(ctx context.Context, saveIntent func() error, call func(A
 // Writing reports whether a write to the app is under way.
 func (p *Provisioner) Writing() bool { return p.writer.active.Load() > 0 }
 
-// write makes one write for a user. It moves the link to the intent before the call, and to the outcome after it.
-func (u *UserSync) write(ctx context.Context, write mapping.Write, call func(AppWriter) (plugins.Result, error)) error {
-	write.Earlier = u.Link.Recheck
-	saveIntent := func() error {
-		u.Link = u.Decision.Begin(u.Link, write, time.Now())
-		if err := u.save(ctx, queue.Changes{}); err != nil {
+// write makes one call for these users, each with a write of their own. It moves each link to the intent before
+// the call, and to the outcome after it. call returns the result of each write, or nil for one that it has left out.
+func (users Users) write(ctx context.Context, writes []mapping.Write, call func(AppWriter) ([]*plugins.Result, error)) ([]*plugins.Result, error) {
+	for i, u := range users {
+		writes[i].Earlier = u.Link.Recheck
+	}
+	saveIntents := func() error {
+		for i, u := range users {
+			u.Link = u.Decision.Begin(u.Link, writes[i], time.Now())
+		}
+		if err := users.save(ctx, queue.Changes{}); err != nil {
 			return err
 		}
-		u.p.inFlight.begin(u.Saved)
+		for _, u := range users {
+			u.p.inFlight.begin(u.Saved)
+			u.p.searches.touch(u.Saved)
+		}
 		return nil
 	}
-	var result plugins.Result
-	err := u.p.writer.write(ctx, saveIntent, func(app AppWriter) (err error) {
-		result, err = call(app)
+	var results []*plugins.Result
+	err := users[0].p.writer.write(ctx, saveIntents, func(app AppWriter) (err error) {
+		results, err = call(app)
 		return err
 	})
-	if err != nil {
-		u.noteFailedWrite(write, err)
-		return err
+	for i, u := range users {
+		u.p.searches.touch(u.Link) // a listing may have begun during the call
+		switch class := plugins.ClassOf(err); {
+		case err != nil && (class == plugins.TryAgain || class == plugins.Down):
+			u.Link = u.Decision.Uncertain(u.Link, writes[i], time.Now())
+		case err != nil || results[i] == nil:
+			u.Link = u.Decision.Refused(u.Link, writes[i], class)
+		default:
+			u.confirm(writes[i], *results[i])
+		}
 	}
+	return results, err
+}
 
+// write makes one write for one user.
+func (u *UserSync) write(ctx context.Context, write mapping.Write, call func(AppWriter) (plugins.Result, error)) error {
+	_, err := Users{u}.write(ctx, []mapping.Write{write}, func(app AppWriter) ([]*plugins.Result, error) {
+		result, err := call(app)
+		return []*plugins.Result{&result}, err
+	})
+	return err
+}
+
+func (u *UserSync) confirm(write mapping.Write, result plugins.Result) {
 	if result.Notice != "" && result.Notice != u.Link.Notice {
 		u.Journal(queue.Notice, result.Notice)
 	}
@@ -104,16 +134,6 @@ func (u *UserSync) write(ctx context.Context, write mapping.Write, call func(App
 	u.takeover = cmp.Or(u.Link.Ref.ID, before) != before
 	// A revocation that is repeated in a read-back is no progress, so it must not reset the backoff.
 	u.wrote = write.Op != mapping.ReadBack && write.Op != mapping.CheckGrants
-	return nil
-}
-
-// noteFailedWrite keeps the write's rechecks unless the app has surely not applied it.
-func (u *UserSync) noteFailedWrite(write mapping.Write, err error) {
-	if class := plugins.ClassOf(err); class == plugins.TryAgain || class == plugins.Down {
-		u.Link = u.Decision.Uncertain(u.Link, write, time.Now())
-	} else {
-		u.Link = u.Decision.Refused(u.Link, write, class)
-	}
 }
 
 func (u *UserSync) times() mapping.Times {
