@@ -207,15 +207,6 @@ func fetchAll[R record](ctx context.Context, a api, path string) ([]R, error) {
 	return plugins.Pager[R]{Noun: strings.TrimPrefix(path, "/public/"), Paging: plugins.ByCursor, Fetch: fetch, ID: R.id}.All(ctx)
 }
 
-// ids reads a bare array of ids.
-func (a api) ids(ctx context.Context, path string) (ids []string, err error) {
-	resp, err := a.do(ctx, plugins.HTTPRequest{Path: path})
-	if err == nil {
-		err = resp.Decode(&ids)
-	}
-	return ids, err
-}
-
 func (a api) isVaultwarden(ctx context.Context) (bool, error) {
 	var config struct{ Server struct{ Name string } }
 	resp, err := a.do(ctx, plugins.HTTPRequest{Path: "/config"})

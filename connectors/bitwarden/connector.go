@@ -28,24 +28,27 @@ type connector struct {
 	refusedKeys sync.Map
 	// memberLocks holds a *sync.Mutex for each member whose groups were changed.
 	memberLocks sync.Map
+	// groupLists is locked while a group's members are replaced. A call that sets a member's groups shares it, so that neither undoes the other.
+	groupLists sync.RWMutex
 }
 
 var (
-	_ plugins.Advisor      = (*connector)(nil)
-	_ plugins.Lister       = (*connector)(nil)
-	_ plugins.RoleAssigner = (*connector)(nil)
-	_ plugins.RoleEditor   = (*connector)(nil)
+	_ plugins.Advisor       = (*connector)(nil)
+	_ plugins.Lister        = (*connector)(nil)
+	_ plugins.MemberBatcher = (*connector)(nil)
+	_ plugins.RoleEditor    = (*connector)(nil)
 )
 
 func (c *connector) Describe() plugins.Description {
 	return plugins.Description{
-		Attributes:    []plugins.Attribute{emailMapping, {Name: externalIDAttribute, Default: "user.externalId", Match: true}},
-		OnDeactivate:  plugins.Disable,
-		OnDelete:      plugins.Delete,
-		RevokeWarning: revokeWarning,
-		Invites:       true,
-		Limits:        c.limits,
-		Groups:        plugins.GroupRules{Mode: plugins.GroupsMirror},
+		Attributes:       []plugins.Attribute{emailMapping, {Name: externalIDAttribute, Default: "user.externalId", Match: true}},
+		OnDeactivate:     plugins.Disable,
+		OnDelete:         plugins.Delete,
+		RevokeWarning:    revokeWarning,
+		Invites:          true,
+		ListShowsMatches: true,
+		Limits:           c.limits,
+		Groups:           plugins.GroupRules{Mode: plugins.GroupsMirror},
 	}
 }
 

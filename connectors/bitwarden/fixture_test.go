@@ -73,7 +73,7 @@ func (o *org) settings(more plugins.Settings) plugins.Settings {
 type fullConnector interface {
 	plugins.Connector
 	plugins.Lister
-	plugins.RoleAssigner
+	plugins.MemberBatcher
 	plugins.RoleEditor
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"net/http"
 	"slices"
-	"sync"
 
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -23,55 +22,6 @@ func (c *connector) Roles(ctx context.Context, _ plugins.RolesRequest) ([]plugin
 		roles[i] = g.role()
 	}
 	return roles, err
-}
-
-func (c *connector) AssignRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
-	return plugins.Result{}, c.setMembership(ctx, req.Account.ID, req.Role.ID, true)
-}
-
-func (c *connector) RemoveRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
-	return plugins.Result{}, c.setMembership(ctx, req.Account.ID, req.Role.ID, false)
-}
-
-// setMembership replaces the member's groups. The API's only other way is to replace
-// the group's members, which could undo any admin's change to that group. This way can
-// collide only with an admin who edits the same member at the same moment.
-func (c *connector) setMembership(ctx context.Context, memberID, groupID string, belongs bool) error {
-	stored, _ := c.memberLocks.LoadOrStore(memberID, new(sync.Mutex))
-	lock := stored.(*sync.Mutex)
-	lock.Lock()
-	defer lock.Unlock()
-
-	if belongs {
-		// The write would silently ignore a deleted group.
-		if _, err := c.group(ctx, groupID); err != nil {
-			return err
-		}
-	}
-	// This read comes last, as the write undoes any change made after it.
-	ids, err := c.groupsOf(ctx, memberID)
-	if err != nil {
-		return err
-	}
-	switch at := slices.Index(ids, groupID); {
-	case belongs && at >= 0:
-		return nil
-	case belongs:
-		ids = append(ids, groupID)
-	case at < 0:
-		_, err := c.group(ctx, groupID)
-		return err
-	default:
-		ids = slices.Delete(ids, at, at+1)
-	}
-	return c.setGroups(ctx, memberID, ids)
-}
-
-func (c *connector) setGroups(ctx context.Context, memberID string, ids []string) error {
-	err := c.api.write(ctx, plugins.HTTPRequest{
-		Method: http.MethodPut, Path: memberPath(memberID) + "/group-ids", JSON: map[string][]string{"groupIds": ids},
-	})
-	return c.memberError(ctx, memberID, err)
 }
 
 func (c *connector) CreateRole(ctx context.Context, req plugins.CreateRoleRequest) (plugins.Role, error) {
@@ -113,35 +63,6 @@ func (c *connector) DeleteRole(ctx context.Context, req plugins.RoleRequest) (pl
 func (c *connector) group(ctx context.Context, id string) (group, error) {
 	g, err := fetchOne[group](ctx, c.api, plugins.HTTPRequest{Path: groupPath(id)})
 	return g, c.groupError(ctx, id, err)
-}
-
-func (c *connector) groupsOf(ctx context.Context, memberID string) ([]string, error) {
-	ids, err := c.api.ids(ctx, memberPath(memberID)+"/group-ids")
-	return ids, c.memberError(ctx, memberID, err)
-}
-
-func (c *connector) membersOf(ctx context.Context, groupID string) ([]string, error) {
-	ids, err := c.api.ids(ctx, groupPath(groupID)+"/member-ids")
-	return ids, c.groupError(ctx, groupID, err)
-}
-
-// memberships returns every member's groups, at one request for each group.
-func (c *connector) memberships(ctx context.Context) (map[string][]string, error) {
-	groups, err := fetchAll[group](ctx, c.api, groupsPath)
-	if err != nil {
-		return nil, err
-	}
-	byMember := map[string][]string{}
-	for _, g := range groups {
-		members, err := c.membersOf(ctx, g.ID)
-		if err != nil && plugins.ClassOf(err) != plugins.RoleNotFound {
-			return nil, err
-		}
-		for _, id := range members {
-			byMember[id] = append(byMember[id], g.ID)
-		}
-	}
-	return byMember, nil
 }
 
 // groupError turns a 404 into RoleNotFound if the group list confirms it.

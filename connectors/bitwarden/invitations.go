@@ -76,7 +76,7 @@ func (c *connector) withMember(ctx context.Context, id string, write func(member
 	// The bridge has gone on changing the groups of the old invitation.
 	groups, err := c.groupsOf(ctx, m.ID)
 	if err == nil {
-		err = c.setGroups(ctx, successor.ID, groups)
+		_, err = c.changeGroups(ctx, successor.ID, func([]string) []string { return groups })
 	}
 	if err != nil {
 		return plugins.Result{}, err

@@ -54,6 +54,8 @@ func madeNothing(err error) bool {
 }
 
 func (c *connector) invite(ctx context.Context, body memberBody) (member, error) {
+	c.groupLists.RLock()
+	defer c.groupLists.RUnlock()
 	m, err := fetchOne[member](ctx, c.api, plugins.HTTPRequest{Method: http.MethodPost, Path: membersPath, JSON: body})
 	switch {
 	case err == nil:

@@ -15,7 +15,7 @@ const (
 )
 
 // List lists employees. External and technical users take no employee's seat.
-// The language is left out, as its spelling in the IdP is not known here.
+// The language is left out, as its spelling in the IdP is not known here. So a listing cannot stand in for Find.
 func (c *connector) List(ctx context.Context, req plugins.ListRequest) (plugins.ListResponse, error) {
 	size := pageRows
 	if len(req.Licenses) > 0 {

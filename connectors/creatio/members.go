@@ -40,37 +40,67 @@ func (c *connector) addRoles(ctx context.Context, userID string, roles ...plugin
 }
 
 func (c *connector) AssignRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
-	err := c.addRoles(ctx, req.Account.ID, req.Role)
-	if isRejected(err) {
-		err = cmp.Or(c.checkBothExist(ctx, req), err)
-	}
-	if err != nil {
-		return plugins.Result{}, err
-	}
-	return plugins.Result{}, c.recompute(ctx)
+	return plugins.Result{}, c.addMembers(ctx, req.Role, []string{req.Account.ID})
 }
 
 func (c *connector) RemoveRole(ctx context.Context, req plugins.MembershipRequest) (plugins.Result, error) {
-	removed, err := c.changeWithOutcome(ctx, "RemoveUsersInRoles", arguments{
-		"roleIds": jsonString([]string{req.Role.ID}), "userIds": jsonString([]string{req.Account.ID}), "recordIds": "[]",
-	})
-	if isRejected(err) || (err == nil && len(removed.DeletedItems) == 0) {
-		err = cmp.Or(c.checkBothExist(ctx, req), err)
-	}
-	if err != nil {
-		return plugins.Result{}, err
-	}
-	// Recompute even if nothing was removed: an earlier attempt may have stopped just before this step.
-	return plugins.Result{}, c.recompute(ctx)
+	return plugins.Result{}, c.removeMembers(ctx, req.Role, []string{req.Account.ID})
 }
 
-func (c *connector) checkBothExist(ctx context.Context, req plugins.MembershipRequest) error {
-	found, err := c.lookUp(ctx, "", req.Account.ID, req.Role.ID)
-	if err == nil {
-		_, err = found.user(req.Account.ID)
+func (c *connector) AddMembers(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	return plugins.MembersResponse{Done: req.IDs()}, c.addMembers(ctx, req.Role, req.IDs())
+}
+
+func (c *connector) RemoveMembers(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	return plugins.MembersResponse{Done: req.IDs()}, c.removeMembers(ctx, req.Role, req.IDs())
+}
+
+func (c *connector) ConfirmRemoved(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	users := slices.DeleteFunc(req.IDs(), func(id string) bool { return !isGUID(id) })
+	roles, err := c.directRoles(ctx, users...)
+	if err != nil {
+		return plugins.MembersResponse{}, err
+	}
+	return plugins.MembersResponse{Done: slices.DeleteFunc(users, func(id string) bool { return slices.Contains(roles[id], req.Role.ID) })}, nil
+}
+
+func (c *connector) addMembers(ctx context.Context, role plugins.Role, users []string) error {
+	err := c.change(ctx, "AddUsersInRole", arguments{"roleId": role.ID, "userIds": jsonString(users)})
+	if isRejected(err) {
+		err = cmp.Or(c.checkExist(ctx, role, users), err)
+	}
+	if err != nil {
+		return err
+	}
+	return c.recompute(ctx)
+}
+
+func (c *connector) removeMembers(ctx context.Context, role plugins.Role, users []string) error {
+	removed, err := c.changeWithOutcome(ctx, "RemoveUsersInRoles", arguments{
+		"roleIds": jsonString([]string{role.ID}), "userIds": jsonString(users), "recordIds": "[]",
+	})
+	if isRejected(err) || (err == nil && len(removed.DeletedItems) == 0) {
+		err = cmp.Or(c.checkExist(ctx, role, users), err)
+	}
+	if err != nil {
+		return err
+	}
+	// Recompute even if nothing was removed: an earlier attempt may have stopped just before this step.
+	return c.recompute(ctx)
+}
+
+// checkExist reads the role, and the user if there is only one.
+func (c *connector) checkExist(ctx context.Context, role plugins.Role, users []string) error {
+	var user string
+	if len(users) == 1 {
+		user = users[0]
+	}
+	found, err := c.lookUp(ctx, "", user, role.ID)
+	if err == nil && len(users) == 1 {
+		_, err = found.user(user)
 	}
 	if err == nil {
-		_, err = found.role(req.Role)
+		_, err = found.role(role)
 	}
 	return err
 }

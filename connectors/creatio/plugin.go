@@ -47,10 +47,10 @@ type connector struct {
 }
 
 var (
-	_ plugins.Lister       = (*connector)(nil)
-	_ plugins.Licenser     = (*connector)(nil)
-	_ plugins.RoleAssigner = (*connector)(nil)
-	_ plugins.RoleEditor   = (*connector)(nil)
+	_ plugins.Lister        = (*connector)(nil)
+	_ plugins.Licenser      = (*connector)(nil)
+	_ plugins.MemberBatcher = (*connector)(nil)
+	_ plugins.RoleEditor    = (*connector)(nil)
 )
 
 func open(_ context.Context, config *plugins.Config) (plugins.Connector, error) {

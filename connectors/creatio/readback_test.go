@@ -18,6 +18,23 @@ func TestRolesAreReadBackAndLicencesWhileActive(t *testing.T) {
 	expect.License(t, c, user, "sales", expect.Unknown)
 }
 
+func TestABatchOfMembersIsOneWriteAndOneRecompute(t *testing.T) {
+	s := newSite(t, simulator.Options{})
+	c, ctx, role := s.open(t).(plugins.MemberBatcher), t.Context(), s.addRole("Sales")
+	users := []string{s.addEmployee("ada", ""), s.addEmployee("bob", ""), s.addEmployee("cy", "")}
+	expect.Equal(t, "confirmed", expect.Must(c.ConfirmRemoved(ctx, expect.Members(role, users...)))(t).Done, users)
+	s.Forget()
+	expect.Equal(t, "added", expect.Must(c.AddMembers(ctx, expect.Members(role, users...)))(t).Done, users)
+	expect.Equal(t, "removed", expect.Must(c.RemoveMembers(ctx, expect.Members(role, users[1:]...)))(t).Done, users[1:])
+	expect.Equal(t, "confirmed", expect.Must(c.ConfirmRemoved(ctx, expect.Members(role, users...)))(t).Done, users[1:])
+	expect.Equal(t, "requests", len(s.Requests()), 5)
+
+	s.DeleteUser(users[1])
+	expect.Error(t, expect.ErrorOf(c.AddMembers(ctx, expect.Members(role, users...))), plugins.Rejected)
+	s.DeleteRole(role)
+	expect.Error(t, expect.ErrorOf(c.AddMembers(ctx, expect.Members(role, users...))), plugins.RoleNotFound)
+}
+
 func TestALeaversOtherAccountsAreFoundBesideTheMatch(t *testing.T) {
 	s := newSite(t, simulator.Options{})
 	c, own, second := s.open(t), s.addEmployee("ada", "ada@example.com"), s.addEmployee("admin", "ADA@example.com")

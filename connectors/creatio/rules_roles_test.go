@@ -53,7 +53,7 @@ func TestRoleRules(t *testing.T) {
 		s.wantRoles(t, "given", "Sales")
 		s.wantRoles(t, "had-it", "Sales", everyone)
 		writes := s.writes()
-		expect.Equal(t, "the new role comes first", slices.Index(writes, "AddUserRoles") < slices.Index(writes, "RemoveUsersInRoles"), true)
+		expect.Equal(t, "the new role comes first", slices.Contains(writes[:slices.Index(writes, "RemoveUsersInRoles")], "AddUsersInRole"), true)
 	})
 	t.Run("RuleC8_TakingItAwayIsNoRevocation", func(t *testing.T) {
 		user := settled(b.CreateUser("stuck"))

@@ -69,6 +69,7 @@ func TestAnEmailThatStaysIsANotice(t *testing.T) {
 		if a := s.Account("ada"); !strings.Contains(result.Notice, "keeps the account's email") || a.TenantCopy[2] != ada {
 			t.Errorf("the email %q: got the notice %q and %+v", email, result.Notice, a)
 		}
+		expect.Equal(t, "the email is unwritten", strings.Join(result.Unwritten, " ") == "email", email != "")
 	}
 	expect.Error(t, expect.ErrorOf(c.Disable(t.Context(), plugins.AccountRequest{Account: ref})), plugins.Rejected, "still shows isActive = true")
 }

@@ -84,7 +84,7 @@ type connector interface {
 	plugins.Connector
 	plugins.Lister
 	plugins.Licenser
-	plugins.RoleAssigner
+	plugins.MemberBatcher
 }
 
 // open returns the connector in this process.

@@ -56,9 +56,9 @@ type connector struct {
 }
 
 var (
-	_ plugins.Lister       = (*connector)(nil)
-	_ plugins.Licenser     = (*connector)(nil)
-	_ plugins.RoleAssigner = (*connector)(nil)
+	_ plugins.Lister        = (*connector)(nil)
+	_ plugins.Licenser      = (*connector)(nil)
+	_ plugins.MemberBatcher = (*connector)(nil)
 )
 
 func open(_ context.Context, config *plugins.Config) (plugins.Connector, error) {
@@ -163,10 +163,11 @@ func (c *connector) Describe() plugins.Description {
 			{Name: givenName, Default: "user.name.givenName"},
 			{Name: surname, Default: "user.name.familyName"},
 		},
-		OnDeactivate:  plugins.Disable,
-		OnDelete:      plugins.Delete,
-		RevokeWarning: everyTenant + "Its licences are released, and do not come back with it.",
-		Groups:        plugins.GroupRules{CannotCreate: "a role is useless without permissions, so make it in Orchestrator and map the group to it"},
+		ListShowsMatches: true,
+		OnDeactivate:     plugins.Disable,
+		OnDelete:         plugins.Delete,
+		RevokeWarning:    everyTenant + "Its licences are released, and do not come back with it.",
+		Groups:           plugins.GroupRules{CannotCreate: "a role is useless without permissions, so make it in Orchestrator and map the group to it"},
 	}
 	if c.standalone {
 		d.Protect, d.Licenses = []string{"admin"}, robotTypes

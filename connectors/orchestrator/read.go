@@ -164,7 +164,8 @@ func (c *connector) List(ctx context.Context, req plugins.ListRequest) (plugins.
 		return plugins.ListResponse{}, err
 	}
 	var records recordIndex
-	if req.Roles || len(req.Licenses) > 0 && c.standalone {
+	// A listing with attributes may stand in for Find, which says whether an account has a record.
+	if req.Roles || len(req.Attributes) > 0 || len(req.Licenses) > 0 && c.standalone {
 		records, err = c.tenant.all(ctx)
 		if err != nil {
 			return plugins.ListResponse{}, err

@@ -30,6 +30,40 @@ func TestRolesAndLicencesAreReadBack(t *testing.T) {
 	})
 }
 
+func TestABatchOfMembersSharesItsRequests(t *testing.T) {
+	t.Parallel()
+	eachDeployment(t, func(t *testing.T, s *site) {
+		c, ctx, role := s.open(t), t.Context(), s.AddRole("Operators")
+		ours := []string{create(t, c, "ada").ID, create(t, c, "bob").ID, create(t, c, "cy").ID}
+		batch := expect.Members(role, append(ours, "no-record")...)
+		s.Forget()
+		want(t, "added", expect.Must(c.AddMembers(ctx, batch))(t).Done, ours...)
+		expect.Equal(t, "the cost of adding", s.cost(), "1 + 1")
+		want(t, "Cy's roles", s.Account("cy").Roles, "Operators")
+		s.Forget()
+		want(t, "removed", expect.Must(c.RemoveMembers(ctx, expect.Members(role, ours[1:]...)))(t).Done, ours[1:]...)
+		want(t, "confirmed", expect.Must(c.ConfirmRemoved(ctx, batch))(t).Done, ours[1:]...)
+		expect.Equal(t, "the cost of removing", s.cost(), "2 + 1")
+
+		s.answer(is(http.MethodGet, "Users"), http.StatusOK, `{"@odata.count":1,"value":[{"Id":7,"Type":"DirectoryUser","DirectoryIdentifier":"`+ours[0]+`"}]}`)
+		want(t, "confirmed by a record that hides its roles", expect.Must(c.ConfirmRemoved(ctx, batch))(t).Done)
+	})
+}
+
+func TestAListingShowsWhichAccountsLackARecord(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, simulator.Options{})
+	c := s.open(t)
+	s.AddAccount(simulator.Account{UserName: "bob", Active: true})
+	create(t, c, "ada")
+	listed := expect.Must(c.List(t.Context(), plugins.ListRequest{Attributes: []string{"userName"}}))(t).Accounts
+	unfinished := map[string]bool{}
+	for _, account := range listed {
+		unfinished[account.Name] = account.Unfinished
+	}
+	expect.Equal(t, "unfinished accounts", unfinished, map[string]bool{"admin": false, "ada": false, "bob": true})
+}
+
 func TestALeaversOtherAccountsAreFound(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, simulator.Options{})

@@ -28,6 +28,8 @@ type tenant struct {
 	robotByDefault bool
 	// version is the API's major version, or zero until a listing has told it.
 	version atomic.Int64
+	// size is how many records the last listing had.
+	size atomic.Int64
 }
 
 // record is the entry of a person, a robot or a group in the tenant.
@@ -158,6 +160,9 @@ func (t *tenant) organizationID(ctx context.Context) (string, error) {
 
 func (t *tenant) all(ctx context.Context) (recordIndex, error) {
 	records, err := readAll[record](ctx, t, "Users", withRoles())
+	if len(records) > 0 {
+		t.size.Store(int64(len(records)))
+	}
 	return indexRecords(records), err
 }
 

@@ -121,7 +121,11 @@ func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plug
 	if r != nil {
 		ref.Memo = r.key()
 	}
-	return plugins.Result{Account: ref, Notice: strings.Join(slices.DeleteFunc(notices, func(n string) bool { return n == "" }), "; ")}, nil
+	return plugins.Result{
+		Account: ref, Notice: strings.Join(slices.DeleteFunc(notices, func(n string) bool { return n == "" }), "; "),
+		// A value that UiPath cannot clear is only a notice.
+		Unwritten: slices.DeleteFunc(kept, func(name string) bool { return req.Changed[name].IsZero() }),
+	}, nil
 }
 
 // updateProfile returns the account as it then is, and the attributes that Identity did not take.

@@ -52,7 +52,9 @@ func TestRoleThatCelonisIgnoresIsNoticed(t *testing.T) {
 	r := newRig(t, options{Vendor: simulator.Celonis, NoPatch: true})
 	account := r.created(texts{"userName": ada, "role": "ADMIN"})
 	r.answer("PUT", http.StatusNoContent, "")
-	expect.Mentions(t, r.updated(account, texts{"role": "MEMBER"}).Notice, "did not keep", "role")
+	result := r.updated(account, texts{"role": "MEMBER"})
+	expect.Mentions(t, result.Notice, "did not keep", "role")
+	expect.Equal(t, "unwritten", result.Unwritten, []string{"role"})
 }
 
 func TestCelonisApplicationKey(t *testing.T) {

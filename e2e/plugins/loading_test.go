@@ -108,6 +108,6 @@ func TestAPluginsSettingsAreListedAndChecked(t *testing.T) {
 			t.Errorf("%s shows no abilities or no settings: does its Plugin have a Prototype?", p.Name)
 		}
 	}
-	wantIn(t, summary, "scim true [accounts list roles edit_roles", "unruly false [accounts]\n2.5.0 ", "{url text true false}", "{proxy text false true}", "{timeout duration false false}")
+	wantIn(t, summary, "scim true [accounts list roles edit_roles batch_members", "unruly false [accounts]\n2.5.0 ", "{url text true false}", "{proxy text false true}", "{timeout duration false false}")
 	wantIn(t, b.Run("plugin", "list", "unruly"), "unruly 2.5.0 (", "abilities: accounts\n", "How long one request may take.")
 }

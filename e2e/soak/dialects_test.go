@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"net/http"
+	"path"
 	"slices"
 	"strings"
 
@@ -48,6 +49,10 @@ func bitwardenDialect(simulator *bitwarden.Server) dialect {
 		rest, isMember := strings.CutPrefix(r.URL.Path, "/api/public/members")
 		id, action, _ := strings.Cut(strings.TrimPrefix(rest, "/"), "/")
 		switch {
+		case r.Method == http.MethodPut && strings.HasSuffix(r.URL.Path, "/member-ids"):
+			if onlyLosesMembers(simulator, path.Base(path.Dir(r.URL.Path)), body) {
+				return removeAccess
+			}
 		case !isMember, r.Method == http.MethodGet && id != "":
 			return otherOperation
 		case r.Method == http.MethodGet:
@@ -59,6 +64,14 @@ func bitwardenDialect(simulator *bitwarden.Server) dialect {
 		}
 		return changeAccount
 	}}
+}
+
+// onlyLosesMembers reports whether a group's new list of members has nobody new.
+func onlyLosesMembers(simulator *bitwarden.Server, group string, body []byte) bool {
+	var sent struct{ MemberIDs []string }
+	return json.Unmarshal(body, &sent) == nil && !slices.ContainsFunc(simulator.Members(), func(m bitwarden.Member) bool {
+		return slices.Contains(sent.MemberIDs, m.ID) && !slices.Contains(m.Groups, group)
+	})
 }
 
 // onlyLeavesGroups reports whether a member's new list of groups is a part of the present list.

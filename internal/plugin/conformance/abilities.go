@@ -2,6 +2,7 @@ package conformance
 
 import (
 	"crypto/rand"
+	"maps"
 	"slices"
 
 	"github.com/scimbridge/scimbridge/internal/plugin/pb"
@@ -33,6 +34,9 @@ func description(t *checkRun) {
 		}
 	}
 	if claimed := t.manifest.Abilities; len(claimed) > 0 {
+		if d.Groups.MembersPerCall > 1 && !slices.Contains(claimed, pb.BatchMembersAbility) {
+			fail("the connector has the ability %s, but the plugin's Prototype lacks it", pb.BatchMembersAbility)
+		}
 		for _, ability := range [][2]string{
 			{pb.ListAbility, d.CannotList}, {pb.RolesAbility, d.Groups.Unsupported}, {pb.EditRolesAbility, d.Groups.CannotCreate},
 			{pb.LicensesAbility, d.CannotLicense}, {pb.PasswordsAbility, d.CannotSetPassword},
@@ -70,6 +74,42 @@ func list(t *checkRun) {
 	}
 	if active.notice == "" {
 		wantValues(all[active.ID], only(active.attributes, t.attributesWith(loginPlaceholder, emailPlaceholder, idPlaceholder, textPlaceholder)...), "in the listing")
+	}
+}
+
+func listShowsMatches(t *checkRun) {
+	skipIfUnsupported(t.description.CannotList)
+	if !t.description.ListShowsMatches {
+		skipIfUnsupported("the connector does not set ListShowsMatches")
+	}
+	accounts := []*account{t.newAccount(), t.newAccount()}
+	if t.description.CannotDisable == "" {
+		t.disable("Disable", accounts[1])
+	}
+	names := slices.Sorted(maps.Keys(t.samples))
+	all := t.listAll(plugins.ListRequest{Attributes: names})
+	for _, a := range accounts {
+		found := t.wantFound("Find", a, plugins.FindRequest{Attributes: a.attributes})
+		listed, ok := all[a.ID]
+		switch {
+		case !ok:
+			fail("List leaves out the account %s, which Find matches", label(a.Ref))
+		case listed.Ref != found.Ref, listed.Unfinished != found.Unfinished, listed.Pending != found.Pending,
+			listed.Active != found.Active && !listed.ActiveUnknown && !found.ActiveUnknown:
+			fail("List shows %+v, but Find shows %+v", listed, found)
+		}
+		for _, name := range names {
+			value, known := found.Attributes[name]
+			if shown, listsIt := listed.Attributes[name]; known && (!listsIt || shown.String() != value.String()) {
+				fail("List shows %s as %q, but Find shows %q", name, shown, value)
+			}
+		}
+	}
+	// A listing could not find an account by any other attribute.
+	others := maps.Clone(accounts[0].attributes)
+	maps.Copy(others, only(t.attributesOf(t.newPerson()), t.match...))
+	if match := t.find("Find", plugins.FindRequest{Attributes: others}); match != nil {
+		fail("Find matched %s by an attribute that is not marked Match", label(match.Ref))
 	}
 }
 

@@ -51,7 +51,12 @@ func (a *account) request() plugins.AccountRequest {
 
 func (a *account) applyResult(result plugins.Result) {
 	a.Ref = plugins.Ref{ID: cmp.Or(result.Account.ID, a.ID), Name: cmp.Or(result.Account.Name, a.Name), Memo: cmp.Or(result.Account.Memo, a.Memo)}
-	a.notice = result.Notice
+	a.notice = noticeOf(result)
+}
+
+// noticeOf takes an attribute that is named as unwritten for a notice.
+func noticeOf(result plugins.Result) string {
+	return cmp.Or(result.Notice, strings.Join(result.Unwritten, ", "))
 }
 
 // try makes a call, retries it while it is throttled, and adds the reply to the transcript.
@@ -142,7 +147,7 @@ func (t *checkRun) createAccount(a *account, req plugins.CreateRequest) {
 			t.assign(a, role)
 		}
 	}
-	a.notice = result.Notice
+	a.notice = noticeOf(result)
 }
 
 func (t *checkRun) newAccount() *account {

@@ -78,7 +78,7 @@ type flawed struct {
 }
 
 func (c *flawed) Describe() plugins.Description {
-	d := plugins.Description{Licenses: []string{"Basic", "Pro"}, Attributes: []plugins.Attribute{
+	d := plugins.Description{ListShowsMatches: true, Licenses: []string{"Basic", "Pro"}, Attributes: []plugins.Attribute{
 		{Name: "login", Default: "user.userName", Required: true, Match: true},
 		{Name: "name", Default: "user.displayName"},
 		{Name: "mail", Default: "user.email"},
@@ -91,6 +91,8 @@ func (c *flawed) Describe() plugins.Description {
 		d.Attributes = append(d.Attributes, d.Attributes[1])
 	case "cannot delete":
 		d.CannotDelete = "the app keeps every account"
+	case "one member at a time":
+		d.Groups.MembersPerCall = 1
 	case "cannot make roles":
 		d.Groups.CannotCreate = "roles are fixed"
 	}
@@ -154,7 +156,7 @@ func (c *flawed) Find(ctx context.Context, req plugins.FindRequest) (plugins.Fin
 	defer c.lock()()
 	for _, a := range c.accounts {
 		hidden := c.is("finds nothing with a key") && req.Key != "" || c.is("finds no disabled account") && !a.Active
-		byEmail := c.is("matches by email") && len(req.Also) > 0 && a.Attributes["mail"] == req.Attributes["mail"]
+		byEmail := (c.is("matches by email") && len(req.Also) > 0 || c.is("matches by an unmarked attribute")) && a.Attributes["mail"] == req.Attributes["mail"]
 		if c.fits(a.Name, req.Attributes["login"].String()) && !hidden || byEmail {
 			return plugins.FindResponse{Match: new(c.view(a))}, nil
 		}
@@ -273,6 +275,10 @@ func (c *flawed) List(_ context.Context, req plugins.ListRequest) (page plugins.
 		if a := c.accounts[id]; id > req.Cursor && (a.Active || !c.is("lists no disabled account")) {
 			listed := c.view(a)
 			listed.Roles, listed.Licenses = slices.Clone(a.Roles), slices.Clone(a.Licenses)
+			if c.is("lists no login") {
+				delete(listed.Attributes, "login")
+			}
+			listed.Unfinished = c.is("lists accounts as unfinished")
 			return plugins.ListResponse{Accounts: []plugins.Account{listed}, Next: id}, nil
 		}
 	}
@@ -323,6 +329,44 @@ func (c *flawed) RemoveRole(_ context.Context, req plugins.MembershipRequest) (p
 			}
 		}
 	})
+}
+
+func (c *flawed) AddMembers(_ context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	if c.is("leaves members to be added alone") {
+		return plugins.MembersResponse{}, nil
+	}
+	defer c.lock()()
+	for id, a := range c.accounts {
+		switch i := slices.Index(req.IDs(), id); {
+		case i < 0 && c.is("AddMembers replaces the members"):
+			a.Roles = without(a.Roles, req.Role.ID)
+		case i < 0, i > 0 && c.is("AddMembers adds only the first"):
+		case slices.Contains(a.Roles, req.Role.ID) && c.is("AddMembers refuses a member"):
+			return plugins.MembersResponse{}, plugins.Errorf(plugins.Conflict, "is a member already")
+		case c.is("AddMembers replaces the roles"):
+			a.Roles = []string{req.Role.ID}
+		default:
+			a.Roles = append(without(a.Roles, req.Role.ID), req.Role.ID)
+		}
+	}
+	return plugins.MembersResponse{Done: req.IDs()}, nil
+}
+
+func (c *flawed) RemoveMembers(_ context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	defer c.lock()()
+	for id, a := range c.accounts {
+		if slices.Contains(req.IDs(), id) || c.is("RemoveMembers empties the role") {
+			a.Roles = without(a.Roles, req.Role.ID)
+		}
+	}
+	return plugins.MembersResponse{Done: req.IDs()}, nil
+}
+
+func (c *flawed) ConfirmRemoved(_ context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
+	defer c.lock()()
+	return plugins.MembersResponse{Done: slices.DeleteFunc(req.IDs(), func(id string) bool {
+		return c.is("hides memberships") || slices.Contains(c.accounts[id].Roles, req.Role.ID) && !c.is("ConfirmRemoved confirms everybody")
+	})}, nil
 }
 
 func (c *flawed) CreateRole(_ context.Context, req plugins.CreateRoleRequest) (plugins.Role, error) {

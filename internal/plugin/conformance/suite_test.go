@@ -118,6 +118,16 @@ func TestEveryCheckCanFail(t *testing.T) {
 		{"roles", "RemoveRole empties the role", "after taking that role from another account"},
 		{"roles", "keeps the last role", "after removing its last role, the account still has"},
 		{"roles", "roles only in List, and never assigned", "the account lacks"},
+		{"batches", "AddMembers adds only the first", "after AddMembers, the account lacks"},
+		{"batches", "AddMembers replaces the members", "after AddMembers of other accounts, the account lacks"},
+		{"batches", "AddMembers replaces the roles", "after AddMembers of another role, the account lacks"},
+		{"batches", "AddMembers refuses a member", "a second AddMembers failed"},
+		{"batches", "RemoveMembers empties the role", "after RemoveMembers of other accounts, the account lacks"},
+		{"batches", "ConfirmRemoved confirms everybody", "ConfirmRemoved confirms"},
+		{"list shows matches", "lists no disabled account", "which Find matches"},
+		{"list shows matches", "lists no login", "List shows login as"},
+		{"list shows matches", "lists accounts as unfinished", "Unfinished:true"},
+		{"list shows matches", "matches by an unmarked attribute", "not marked Match"},
 		{"role editing", "RenameRole does nothing", "after RenameRole"},
 		{"role editing", "deletes a role with members", "did not keep a role"},
 		{"licences", "GrantLicense replaces", "lacks the licence Basic"},
@@ -175,6 +185,9 @@ func TestWhatAConnectorCannotDoIsNotHeldAgainstIt(t *testing.T) {
 		{"cannot make roles", "roles", NotChecked, "name two existing roles"},
 		{"roles only in List", "roles", Passed, ""},
 		{"hides memberships", "roles", Passed, ""},
+		{"hides memberships", "batches", Passed, ""},
+		{"leaves members to be added alone", "batches", Passed, ""},
+		{"one member at a time", "batches", NotDeclared, "one member at a time"},
 	} {
 		wantResult(t, newMemoryApp(c.limit).mustOpen(t).Run(t.Context(), named(c.check)), c.outcome, c.words)
 	}

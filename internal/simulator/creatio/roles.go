@@ -22,6 +22,20 @@ func (s *Server) addUserRoles(args arguments) error {
 	return nil
 }
 
+// addUsersInRole stops at the first user who fails, and keeps those before.
+func (s *Server) addUsersInRole(args arguments) error {
+	var users []string
+	if err := args.decode("userIds", &users); err != nil {
+		return err
+	}
+	for _, user := range users {
+		if err := s.addMember(user, args["roleId"]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (s *Server) addMember(userID, roleID string) error {
 	user, role := s.users[userID], s.roles[roleID]
 	if user == nil || role == nil {

@@ -49,6 +49,8 @@ func (s *Server) serveMethod(w http.ResponseWriter, r *http.Request, method stri
 		result = jsonString(object{"Success": err == nil, "IsSecurityException": errors.Is(err, errDenied), "ExceptionMessage": text(err)})
 	case "AdministrationService/AddUserRoles":
 		result = text(administer(s.addUserRoles))
+	case "AdministrationService/AddUsersInRole":
+		result = text(administer(s.addUsersInRole))
 	case "AdministrationService/RemoveUsersInRoles":
 		deleted := []string{}
 		err := administer(func(args arguments) error { return s.removeUsersInRoles(args, &deleted) })
