@@ -184,7 +184,7 @@ func (t *table) exec(ctx context.Context, statement string, p *parameters) (int6
 	if t.isQuery {
 		return 0, rejected("%s cannot be written to: give this operation a statement of your own", t.label)
 	}
-	result, err := t.tx.ExecContext(ctx, statement, p.values...)
+	result, err := t.tx.write(ctx, statement, p)
 	if err != nil {
 		return 0, err
 	}

@@ -234,6 +234,10 @@ func (mysqlEngine) classOf(err error, denied plugins.Class) plugins.Class {
 		return denied
 	case 1020, 1205, 1213, 1412, 1615: // row changed, lock timeout, deadlock, table changed, prepare again
 		return plugins.TryAgain
+	case 1206, 1467, 1637, 1689, 3058, 3572: // too many locks or transactions, no AUTO_INCREMENT lock, other waits that failed
+		return plugins.TryAgain
+	case 1181, 1297, 1402, 1613, 1614: // rollback failed, a cluster's temporary error, an XA transaction rolled back
+		return plugins.TryAgain
 	case 1180, 1317, 1927, 1969, 3024, 3101: // commit failed, interrupted, killed, too slow, rolled back
 		return plugins.TryAgain
 	case 1021, 1030, 1037, 1041, 1114, 1194, 1195: // disk, storage engine, memory, table full or crashed
@@ -242,6 +246,9 @@ func (mysqlEngine) classOf(err error, denied plugins.Class) plugins.Class {
 		return plugins.Down
 	case 1036, 1290, 1792, 1836: // read-only
 		return plugins.Down
+	}
+	if string(fault.SQLState[:2]) == "40" { // rolled back, as a procedure may signal it
+		return plugins.TryAgain
 	}
 	return plugins.Rejected
 }

@@ -136,7 +136,7 @@ func (s *session) perform(ctx context.Context, op operation, args arguments, gen
 	for _, statement := range own {
 		p := s.users.parameters()
 		text := statement.bind(values, p)
-		if _, err := s.tx.ExecContext(ctx, text, p.values...); err != nil {
+		if _, err := s.tx.write(ctx, text, p); err != nil {
 			err = s.users.explainCharsetError(err, args.changes)
 			return &plugins.Error{Class: plugins.ClassOf(s.db.classify(err, writing)), Err: fmt.Errorf("%s: %w", op, err)}
 		}
@@ -172,18 +172,29 @@ func (s *session) writes(op operation, name string) bool {
 	return s.scripts[op] == nil || s.scripts[op].usesAny(name)
 }
 
-// usedAssignments returns the assignments that an operation writes, and a notice about the others.
-func (s *session) usedAssignments(op operation, assignments []assignment) (written []assignment, notice string) {
-	var unused []string
-	written = slices.DeleteFunc(slices.Clone(assignments), func(a assignment) bool {
-		if s.writes(op, a.column.name) {
-			return false
-		}
-		unused = append(unused, ":"+a.column.name)
-		return true
-	})
-	if unused != nil {
-		notice = fmt.Sprintf("%s does not use %s, so the mapped value was not written", op, strings.Join(unused, ", "))
+// usedAssignments returns the assignments that an operation writes.
+func (s *session) usedAssignments(op operation, assignments []assignment) []assignment {
+	return slices.DeleteFunc(slices.Clone(assignments), func(a assignment) bool { return !s.writes(op, a.column.name) })
+}
+
+// resultOf names the attributes that the admin's statements do not use, unless the row has their values anyway.
+func (s *session) resultOf(ctx context.Context, op operation, r row, given plugins.Attributes) (plugins.Result, error) {
+	result := plugins.Result{Account: r.ref()}
+	unused := slices.DeleteFunc(namesOf(given), func(name string) bool { return s.writes(op, name) })
+	if len(unused) == 0 {
+		return result, nil
 	}
-	return written, notice
+	r, err := s.users.existing(ctx, textOf(r.id), unused)
+	if err != nil {
+		return result, err
+	}
+	for _, name := range unused {
+		if c, _ := s.users.column(name); !holds(r.cells[name], given[name], c) {
+			result.Unwritten = append(result.Unwritten, name)
+		}
+	}
+	if result.Unwritten != nil {
+		result.Notice = fmt.Sprintf("%s does not use :%s, so it cannot write the mapped value", op, strings.Join(result.Unwritten, ", :"))
+	}
+	return result, nil
 }

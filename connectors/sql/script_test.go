@@ -1,6 +1,7 @@
 package sql
 
 import (
+	"slices"
 	"strings"
 	"testing"
 
@@ -43,10 +44,21 @@ func TestOwnStatementsAreOneTransactionAndKeepEditsByHand(t *testing.T) {
 		result, err := c.Update(a.Context(), plugins.UpdateRequest{
 			Account: ada, Changed: valuesOf(texts{"login": odd, "desk": "4F"}), Attributes: valuesOf(texts{"login": odd, "desk": "4F", "name": "Ada"}),
 		})
-		if err != nil || !strings.Contains(result.Notice, "does not use :desk") {
+		if err != nil || !strings.Contains(result.Notice, "does not use :desk") || !slices.Equal(result.Unwritten, []string{"desk"}) {
 			a.Errorf("got %+v, %v", result, err)
 		}
 		a.want("SELECT login, name, was, became FROM staff, audit", odd+"|By hand|ada|"+odd)
+	})
+}
+
+func TestWhatAStatementLeavesOutIsUnwritten(t *testing.T) {
+	on(t, func(a *app) {
+		a.exec(staffTable)
+		c := a.open(texts{"create_sql": "INSERT INTO staff (login, desk, enabled) VALUES (:login, '4F', 1)"})
+		result, err := c.tryCreate(texts{"login": "ada", "NAME": "Ada", "desk": "4F"})
+		if err != nil || !slices.Equal(result.Unwritten, []string{"NAME"}) {
+			a.Errorf("got %+v, %v", result, err)
+		}
 	})
 }
 

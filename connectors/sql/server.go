@@ -145,7 +145,7 @@ func (s *server) classify(err error, access access) error {
 	if access == reading {
 		denied = plugins.Down
 	}
-	return plugins.Errorf(s.classOf(err, denied), "database %s: %w", s.address, err)
+	return plugins.Errorf(unlessLockFault(s.classOf(err, denied), err), "database %s: %w", s.address, err)
 }
 
 func (s *server) Close() error { return s.db.Close() }

@@ -11,20 +11,40 @@ import (
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
+// A transaction knows whether it has tried to write.
+type transaction struct {
+	*sql.Tx
+	wrote bool
+}
+
+func (tx *transaction) write(ctx context.Context, statement string, p *parameters) (sql.Result, error) {
+	tx.wrote = true
+	return tx.ExecContext(ctx, statement, p.values...)
+}
+
 // A session is one transaction, with the tables as it sees them. Their
 // definitions are read every time, so that an ALTER TABLE needs no restart.
 type session struct {
 	*connector
-	tx    *sql.Tx
+	tx    *transaction
 	users *table
 	// roles and memberships are nil until inspectRoles, so that no fault in them stops a Disable.
 	roles, memberships *table
 }
 
-// transact commits what work did, unless it fails.
-func (c *connector) transact(ctx context.Context, access access, work func(context.Context, *session) error) (err error) {
+// transact commits what work did, unless it fails. It may run work again.
+func (c *connector) transact(ctx context.Context, access access, work func(context.Context, *session) error) error {
 	ctx, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
+	return confirmRefusal(ctx, func() (bool, error) {
+		s := &session{connector: c}
+		err := s.run(ctx, access, work)
+		return s.tx != nil && s.tx.wrote, err
+	})
+}
+
+func (s *session) run(ctx context.Context, access access, work func(context.Context, *session) error) (err error) {
+	c := s.connector
 	defer func() {
 		err = c.skippedSetup.excuse(err)
 		if err == nil {
@@ -40,7 +60,7 @@ func (c *connector) transact(ctx context.Context, access access, work func(conte
 		return err
 	}
 	defer end()
-	s := &session{connector: c, tx: tx}
+	s.tx = &transaction{Tx: tx}
 	s.users, err = s.inspect(ctx, c.userLayout)
 	if err != nil {
 		return err
@@ -85,7 +105,7 @@ func (s *session) inspect(ctx context.Context, l layout) (t *table, err error) {
 		t.label = "the SELECT in " + l.source.key
 		t.schema, err = s.inspectQuery(ctx, l.source)
 	} else {
-		t.schema, err = s.db.inspect(ctx, s.tx, l.source.value)
+		t.schema, err = s.db.inspect(ctx, s.tx.Tx, l.source.value)
 	}
 	if err != nil {
 		return nil, err

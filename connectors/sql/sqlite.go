@@ -105,7 +105,7 @@ func (d sqliteDialect) classify(err error, _ access) error {
 	if hasClass(err) {
 		return err
 	}
-	return plugins.Errorf(class, "database %s: %w", d.path, err)
+	return plugins.Errorf(unlessLockFault(class, err), "database %s: %w", d.path, err)
 }
 
 func sqliteClass(err error) plugins.Class {

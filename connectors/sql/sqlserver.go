@@ -6,6 +6,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -160,9 +161,23 @@ func (sqlServer) readOnlyQuery() string {
 	return "SELECT CASE WHEN CONVERT(nvarchar(20), DATABASEPROPERTYEX(DB_NAME(), 'Updateability')) = 'READ_ONLY' THEN 1 ELSE 0 END"
 }
 
+func isSQLServerLockFault(fault mssql.Error) bool {
+	switch fault.Number {
+	case 1204, 1205, 1206, 1222: // out of locks, deadlock, a distributed transaction cancelled, lock timeout
+		return true
+	case 3960, 3961, 41301, 41302, 41305, 41325, 41839: // conflicts of snapshots, and in memory-optimised tables
+		return true
+	}
+	return false
+}
+
 func (sqlServer) classOf(err error, denied plugins.Class) plugins.Class {
 	last, ok := errors.AsType[mssql.Error](err)
 	if !ok {
+		return plugins.TryAgain
+	}
+	// A trigger or a procedure may raise its own error before or after that of the lock.
+	if isSQLServerLockFault(last) || slices.ContainsFunc(last.All, isSQLServerLockFault) {
 		return plugins.TryAgain
 	}
 	// The cause comes first, before such as "The statement has been terminated".
@@ -175,8 +190,6 @@ func (sqlServer) classOf(err error, denied plugins.Class) plugins.Class {
 		return plugins.Conflict
 	case 229, 230, 262, 297, 916:
 		return denied
-	case 1204, 1205, 1222, 3960: // out of locks, deadlock, lock timeout, snapshot conflict
-		return plugins.TryAgain
 	case 3906, 4060, 6005, 18456: // read-only, no such database, shutdown, login
 		return plugins.Down
 	case 10928, 10929, 40197, 40501, 40613: // Azure SQL: quotas, failover, busy, unavailable

@@ -2,7 +2,6 @@ package sql
 
 import (
 	"context"
-	"database/sql"
 	"fmt"
 	"maps"
 	"slices"
@@ -16,7 +15,7 @@ import (
 type table struct {
 	dialect
 	schema
-	tx *sql.Tx
+	tx *transaction
 	// label is what errors call it.
 	label   string
 	isQuery bool
@@ -182,14 +181,17 @@ func (t *table) byName(ctx context.Context, name string, attributes []string) (s
 }
 
 // byValues returns, with one query, the rows that may have one of the named attributes'
-// values in any letter case. It skips the match column, and columns that cannot hold text.
+// values in any letter case. It skips the match column, and columns for neither text nor whole numbers.
 func (t *table) byValues(ctx context.Context, names []string, attributes plugins.Attributes) ([]row, error) {
 	p := t.parameters()
 	var conditions []string
 	for _, name := range names {
 		c, exists := t.column(name)
 		switch value := attributes[name].String(); {
-		case !exists || value == "" || c == t.match || c.kind != textKind && c.strict:
+		case !exists || value == "" || c == t.match:
+		case c.kind == integerKind && c.strict:
+			conditions = append(conditions, t.inCondition(c, p, value))
+		case c.kind != textKind && c.strict:
 		case !isASCII(value):
 			conditions = append(conditions, t.nonASCII(c))
 		default:

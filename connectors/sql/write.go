@@ -10,58 +10,61 @@ import (
 // Create writes the account and its roles together, or nothing.
 func (c *connector) Create(ctx context.Context, req plugins.CreateRequest) (plugins.Result, error) {
 	return transactValue(ctx, c, reservingName, func(ctx context.Context, s *session) (plugins.Result, error) {
+		// Empty values are left out, so that the columns' defaults apply.
+		req.Attributes = maps.Clone(req.Attributes)
+		maps.DeleteFunc(req.Attributes, func(_ string, value plugins.Value) bool { return value.IsZero() })
 		if earlier, err := s.users.byKey(ctx, req.Key, nil); err != nil {
 			return plugins.Result{}, err
 		} else if earlier != nil {
-			return plugins.Result{Account: earlier.ref()}, nil
+			return s.resultOf(ctx, opCreate, *earlier, req.Attributes)
 		}
-		created, notice, err := s.create(ctx, req)
+		created, err := s.create(ctx, req)
 		if err != nil {
 			return plugins.Result{}, err
 		}
 		c.highestUser.observe(textOf(created.id))
-		roles, err := s.assignAtCreate(ctx, created, req.Roles)
-		return plugins.Result{Account: created.ref(), Roles: roles, Notice: notice}, err
+		result, err := s.resultOf(ctx, opCreate, created, req.Attributes)
+		if err == nil {
+			result.Roles, err = s.assignAtCreate(ctx, created, req.Roles)
+		}
+		return result, err
 	})
 }
 
-func (s *session) create(ctx context.Context, req plugins.CreateRequest) (created row, notice string, err error) {
+func (s *session) create(ctx context.Context, req plugins.CreateRequest) (row, error) {
 	t, name := s.users, req.Attributes[s.userLayout.match.value].String()
 	if name == "" {
-		return row{}, "", t.missingNameError()
+		return row{}, t.missingNameError()
 	}
-	// Empty values are left out, so that the columns' defaults apply.
-	attributes := maps.Clone(req.Attributes)
-	maps.DeleteFunc(attributes, func(_ string, value plugins.Value) bool { return value.IsZero() })
-	assignments, err := t.assignments(attributes)
+	assignments, err := t.assignments(req.Attributes)
 	if err != nil {
-		return row{}, "", err
+		return row{}, err
 	}
-	written, notice := s.usedAssignments(opCreate, assignments)
+	written := s.usedAssignments(opCreate, assignments)
 	if err := t.checkNameFree(ctx, name, ""); err != nil {
-		return row{}, "", err
+		return row{}, err
 	}
 	if s.writes(opCreate, t.id.name) {
 		id, err := s.newUserID(ctx, req.Key)
 		if err != nil {
-			return row{}, "", err
+			return row{}, err
 		}
 		assignments = append(assignments, id...)
 	}
 	state, err := s.stateChange(ctx, opCreate, nil, true)
 	if err != nil {
-		return row{}, "", err
+		return row{}, err
 	}
 	assignments = append(assignments, state...)
 	err = s.perform(ctx, opCreate, arguments{account: &row{}, changes: assignments}, func() error { return t.insert(ctx, assignments) })
 	if err != nil {
-		return row{}, "", err
+		return row{}, err
 	}
-	created, err = t.readBackByName(ctx, name, written)
+	created, err := t.readBackByName(ctx, name, written)
 	if err == nil && !s.isActive(created) {
 		err = t.notAppliedError("the new account as active")
 	}
-	return created, notice, err
+	return created, err
 }
 
 func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plugins.Result, error) {
@@ -88,11 +91,13 @@ func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plug
 		if err != nil {
 			return plugins.Result{}, err
 		}
-		assignments, notice := s.usedAssignments(opUpdate, assignments)
-		if len(assignments) > 0 {
-			r, err = s.update(ctx, r, assignments)
+		if used := s.usedAssignments(opUpdate, assignments); len(used) > 0 {
+			r, err = s.update(ctx, r, used)
+			if err != nil {
+				return plugins.Result{}, err
+			}
 		}
-		return plugins.Result{Account: r.ref(), Notice: notice}, err
+		return s.resultOf(ctx, opUpdate, r, req.Changed)
 	})
 }
 
