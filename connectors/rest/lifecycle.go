@@ -2,11 +2,7 @@ package rest
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"maps"
-	"slices"
-	"strings"
 
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -35,7 +31,13 @@ func (c *connector) Create(ctx context.Context, req plugins.CreateRequest) (plug
 			return plugins.Result{}, fmt.Errorf("the account was created, but is not active yet: %w", err)
 		}
 	}
-	return plugins.Result{Account: made.Ref}, nil
+	result := plugins.Result{Account: made.Ref}
+	for _, name := range namesOf(req.Attributes) {
+		if !r.uses(name) && made.Attributes[name].String() != req.Attributes[name].String() {
+			result.Unwritten = append(result.Unwritten, name)
+		}
+	}
+	return result, nil
 }
 
 // findCreated finds the new account when the reply does not hold all of it. An id in
@@ -57,83 +59,6 @@ func (c *connector) findCreated(ctx context.Context, answer reply, id, name stri
 			"the app took the request, but has no account with the %s %q; see whether it made one under another name, and link that; if the reply is a refusal, add a reply block for it", c.account.match, name)
 	}
 	return *found.Match, nil
-}
-
-func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plugins.Result, error) {
-	r, changed := c.requests[opUpdate], plugins.Attributes{}
-	var unsent []string
-	for _, name := range slices.Sorted(maps.Keys(req.Changed)) {
-		if r != nil && r.uses(name) {
-			changed[name] = req.Changed[name]
-		} else {
-			unsent = append(unsent, name)
-		}
-	}
-	var result plugins.Result
-	var notices []string
-	if len(unsent) > 0 {
-		notices = append(notices, "request.update does not send "+strings.Join(unsent, ", ")+", so the app keeps what it has")
-	}
-	if len(changed) > 0 {
-		answer, err := c.change(ctx, r, req.Account, call{values: merged(req.Attributes, changed), changed: changed})
-		if err != nil {
-			return result, err
-		}
-		shown := c.accountInReply(answer, r, req.Account.ID)
-		if name := changed[c.account.match].String(); name != "" && c.account.idIsName() {
-			shown, err = c.afterRename(ctx, answer, req.Account.ID, name)
-			if err != nil {
-				return result, err
-			}
-		}
-		result.Account = c.account.renamed(req.Account, changed)
-		if kept := c.account.notApplied(shown, changed); len(kept) > 0 {
-			notices = append(notices, "the app took the change, but has another "+strings.Join(kept, ", "))
-			if slices.Contains(kept, c.account.match) {
-				result.Account, _ = c.account.ref(shown) // it was found by its id
-			}
-		}
-	}
-	result.Notice = strings.Join(notices, "; ")
-	return result, nil
-}
-
-// afterRename reads a renamed account whose id is its name. If the link had a name
-// that the app did not accept, a later disable would find no account or the wrong
-// account.
-func (c *connector) afterRename(ctx context.Context, answer reply, oldName, newName string) (map[string]any, error) {
-	result, _ := answer.result(c.requests[opUpdate]) // without one, the account is looked for
-	if record, ok := result.(map[string]any); ok && c.account.id.textIn(record) != "" {
-		return record, nil
-	}
-	// Try the old name first, because the new name may belong to another account. The
-	// old name may remain as an alias.
-	record, err := c.record(ctx, oldName)
-	if isClass(err, plugins.NotFound) || errors.Is(err, errAnotherAccount) {
-		record, err = c.record(ctx, newName)
-	}
-	if isClass(err, plugins.NotFound) {
-		// An automatic retry would treat the account as gone, and create another.
-		return nil, answer.Errorf(plugins.Rejected, "the app took the request, but has neither %q nor %q; see which name it gave the account, and link that", oldName, newName)
-	}
-	return record, err
-}
-
-func (s accountShape) renamed(account plugins.Ref, changed plugins.Attributes) plugins.Ref {
-	if name := changed[s.match].String(); name != "" {
-		account.Name = name
-		if s.idIsName() {
-			account.ID = name
-		}
-	}
-	return account
-}
-
-// notApplied names the attributes that a record shows with another value than was sent.
-func (s accountShape) notApplied(record map[string]any, sent plugins.Attributes) []string {
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(sent)), func(name string) bool {
-		return !s.fields[name].shownIn(record) || s.fields[name].valueIn(record).String() == sent[name].String()
-	})
 }
 
 // accountInReply returns the account if a write's reply holds it, and otherwise nil.
@@ -202,7 +127,7 @@ func (c *connector) SetPassword(ctx context.Context, req plugins.PasswordRequest
 // reading agrees, since a mistyped path gets a 404 too.
 func (c *connector) change(ctx context.Context, r *request, account plugins.Ref, use call) (reply, error) {
 	// The name may have passed to another account since it was stored.
-	if use.record == nil && (r.send == sendRecord || r.uses(accountName)) {
+	if use.record == nil && (r.send == sendRecord || len(r.keep) > 0 || r.uses(accountName)) {
 		var err error
 		use.record, err = c.existingRecord(ctx, account)
 		if err != nil {

@@ -3,6 +3,7 @@ package rest
 import (
 	"net/http"
 	"slices"
+	"strings"
 )
 
 // operation is the label of a request block.
@@ -68,10 +69,25 @@ func (s signature) placeholders() []string {
 	return slices.Concat(slices.Concat(s.required...), s.optional)
 }
 
-func (op operation) reads() bool { return signatures[op].method == http.MethodGet }
+// attribute returns NAME for update_NAME, the request that changes that one attribute.
+func (op operation) attribute() (name string, ok bool) {
+	return strings.CutPrefix(string(op), updatePrefix)
+}
 
-func (op operation) isPaged() bool { return slices.Contains(signatures[op].optional, pageNumber) }
+const updatePrefix = "update_"
+
+// signature is the zero value for a label that is no operation.
+func (op operation) signature() signature {
+	if _, ok := op.attribute(); ok {
+		op = opUpdate
+	}
+	return signatures[op]
+}
+
+func (op operation) reads() bool { return op.signature().method == http.MethodGet }
+
+func (op operation) isPaged() bool { return slices.Contains(op.signature().optional, pageNumber) }
 
 func (op operation) isAboutAccount() bool {
-	return slices.Contains(signatures[op].placeholders(), accountID)
+	return slices.Contains(op.signature().placeholders(), accountID)
 }

@@ -86,7 +86,7 @@ func (c *connector) readPage(ctx context.Context, r *request, id field, values p
 		return page, false, err
 	}
 	if slices.ContainsFunc(page.Rows, func(item any) bool { return id.textIn(item) == "" }) {
-		return page, false, answer.Errorf(plugins.TryAgain, "an entry has no id at %s", id)
+		return page, false, answer.Errorf(plugins.TryAgain, "%w", r.missingIDError(id))
 	}
 	if single {
 		return page, true, nil
@@ -107,6 +107,15 @@ func (c *connector) readPage(ctx context.Context, r *request, id field, values p
 		page.Next = id.textIn(page.Rows[len(page.Rows)-1])
 	}
 	return page, false, err
+}
+
+var errNoMemberID = errors.New(`say where an entry of request.members has the account's id, as in role { member = "id" }`)
+
+func (r *request) missingIDError(id field) error {
+	if r.op == opMembers {
+		return fmt.Errorf("an entry has no id at %s; %w", id, errNoMemberID)
+	}
+	return fmt.Errorf("an entry has no id at %s", id)
 }
 
 func (r *request) followsLinks() bool { return !slices.ContainsFunc(pagePlaceholders, r.uses) }

@@ -59,6 +59,7 @@ type connector struct {
 }
 
 var _ interface {
+	plugins.Advisor
 	plugins.Lister
 	plugins.MemberBatcher
 	plugins.RoleEditor

@@ -30,6 +30,8 @@ type request struct {
 	// json and form are nil unless they are the body.
 	json template
 	form object
+	// keep holds the keys that are sent as the account has them, each with its value for an account that has none.
+	keep object
 
 	send    sendMode
 	wrap    string
@@ -46,7 +48,7 @@ type request struct {
 func (r *request) setting() string { return "request." + string(r.op) }
 
 func (r *request) placeholders() []placeholder {
-	all := slices.Concat(r.path.slots, r.query.placeholders(), r.headers.placeholders(), r.form.placeholders())
+	all := slices.Concat(r.path.slots, r.query.placeholders(), r.headers.placeholders(), r.form.placeholders(), r.keep.placeholders())
 	if r.json != nil {
 		all = append(all, r.json.placeholders()...)
 	}
@@ -88,14 +90,30 @@ func (r *request) build(c call) (req plugins.HTTPRequest, err error) {
 	req.Header = http.Header(headers)
 	switch {
 	case r.form != nil:
-		req.Form, err = r.form.parameters(in)
+		req.Form, err = r.withKept(r.form, c.record).parameters(in)
 	case r.json != nil:
-		req.JSON, _, err = r.json.render(in)
+		body := r.json
+		if members, ok := body.(object); ok {
+			body = r.withKept(members, c.record)
+		}
+		req.JSON, _, err = body.render(in)
 		if r.send == sendRecord {
 			req.JSON = overlay(r.wrapped(c.record), req.JSON)
 		}
 	}
 	return req, err
+}
+
+func (r *request) withKept(body object, record map[string]any) object {
+	all := object{}
+	for key, fallback := range r.keep {
+		all[key] = fallback
+		if textOf(record[key]) != "" {
+			all[key] = constant{record[key]}
+		}
+	}
+	maps.Copy(all, body)
+	return all
 }
 
 func (r *request) wrapped(record map[string]any) map[string]any {
@@ -130,6 +148,8 @@ func merged(layers ...plugins.Attributes) plugins.Attributes {
 	}
 	return all
 }
+
+func namesOf(attributes plugins.Attributes) []string { return slices.Sorted(maps.Keys(attributes)) }
 
 func accountValues(account plugins.Ref) plugins.Attributes {
 	return plugins.Attributes{accountID: plugins.Text(account.ID), accountName: plugins.Text(account.Name), accountIDs: field{}.valueIn([]string{account.ID})}

@@ -21,6 +21,7 @@ type requestBlock struct {
 	Headers  map[string]any `json:"headers"`
 	JSON     any            `json:"json"`
 	Form     map[string]any `json:"form"`
+	Keep     map[string]any `json:"keep"`
 	Send     string         `json:"send"`
 	Wrap     string         `json:"wrap"`
 	Omit     []string       `json:"omit"`
@@ -38,15 +39,15 @@ var methods = []string{http.MethodGet, http.MethodPost, http.MethodPut, http.Met
 func (c *connector) readRequest(check *checker, op operation, value plugins.Value) *request {
 	r, before := &request{op: op, firstPage: 1}, len(check.problems)
 	at := r.setting()
-	if _, known := signatures[op]; !known {
-		check.fail(at, `is not an operation; write request "NAME" { … } with one of %v`, slices.Sorted(maps.Keys(signatures)))
+	if op.signature().method == "" {
+		check.fail(at, `is not an operation; write request "NAME" { … } with one of %v, or with update_ and an attribute`, slices.Sorted(maps.Keys(signatures)))
 		return r
 	}
 	block, ok := decode[requestBlock](check, at, value)
 	if !ok {
 		return r
 	}
-	r.method = strings.ToUpper(cmp.Or(block.Method, signatures[op].method))
+	r.method = strings.ToUpper(cmp.Or(block.Method, op.signature().method))
 	if !slices.Contains(methods, r.method) {
 		check.fail(at+".method", "must be one of %v", methods)
 	} else if r.method == http.MethodGet && !op.reads() {
@@ -121,6 +122,13 @@ func (r *request) readBody(check *checker, block requestBlock) {
 		check.fail(at+".json", `must be an object or a list, such as { name = "{display_name}" }, and not JSON in a string`)
 	}
 
+	if block.Keep != nil {
+		r.keep = readParameters(check, at+".keep", block.Keep)
+		if !isObject && block.Form == nil || r.op.reads() || !r.op.isAboutAccount() {
+			check.fail(at+".keep", "is only for requests that change an existing account with a json object or a form")
+		}
+	}
+
 	r.send, r.wrap, r.omit = sendMode(block.Send), block.Wrap, block.Omit
 	switch {
 	case !slices.Contains([]sendMode{"", sendChanges, sendMapped, sendRecord}, r.send):
@@ -142,10 +150,13 @@ func (r *request) readBody(check *checker, block requestBlock) {
 // checkPlaceholders refuses a placeholder that would have no value, and a
 // request that does not say whom it is about.
 func (c *connector) checkPlaceholders(check *checker, r *request) {
-	s := signatures[r.op]
+	s := r.op.signature()
 	needs, offered := s.required, s.placeholders()
 	if r.op == opFind || r.op == opCreate {
 		needs = [][]string{{c.account.match}}
+	}
+	if name, ok := r.op.attribute(); ok {
+		needs = append(slices.Clone(needs), []string{name})
 	}
 	if s.attributes {
 		offered = append(offered, slices.Sorted(maps.Keys(c.account.fields))...)
@@ -205,7 +216,7 @@ func (r *request) checkPlaceholderPositions(check *checker) {
 func (r *request) checkBatch(check *checker) {
 	switch {
 	case !r.uses(accountIDs):
-	case r.send == sendRecord || slices.ContainsFunc([]string{accountID, accountName, accountRoles}, r.uses):
+	case r.send == sendRecord || len(r.keep) > 0 || slices.ContainsFunc([]string{accountID, accountName, accountRoles}, r.uses):
 		check.fail(r.setting(), "uses {account.ids} for many accounts, so it can use nothing of one account")
 	case slices.ContainsFunc(r.path.slots, func(p placeholder) bool { return p.name == accountIDs && p.format != "commas" }):
 		check.fail(r.setting()+".path", "cannot hold a list; write {account.ids:commas}")

@@ -53,15 +53,61 @@ func TestWhatAnUpdateSends(t *testing.T) {
 	}
 }
 
-func TestWhatAnUpdateCannotDoIsANotice(t *testing.T) {
+func TestWhatAnUpdateCannotDoIsUnwritten(t *testing.T) {
 	wire := canned(t, http.StatusOK, adaRecord)
 	rename := plugins.UpdateRequest{Account: ada, Changed: expect.Texts("login", "eva")}
 	expect.Equal(t, "an app that keeps the name", expect.Must(open(t, wire.URL).Update(t.Context(), rename))(t),
-		plugins.Result{Account: ada, Notice: "the app took the change, but has another login"})
+		plugins.Result{Account: ada, Unwritten: []string{"login"}, Notice: "the app took the change, but has another login"})
 	wire.Forget()
 	expect.Equal(t, "no request for it", expect.Must(open(t, wire.URL, `request "update" {}`).Update(t.Context(), rename))(t),
-		plugins.Result{Notice: "request.update does not send login, so the app keeps what it has"})
-	expect.Equal(t, "requests", sent(wire), nil)
+		plugins.Result{Account: ada, Unwritten: []string{"login"}, Notice: "no request changes login: add {login} to request.update, or add a request \"update_login\""})
+	rename.Changed = expect.Texts("login", "ada")
+	expect.Equal(t, "a value that the app has already", expect.Must(open(t, wire.URL, `request "update" {}`).Update(t.Context(), rename))(t), plugins.Result{Account: ada})
+	expect.Equal(t, "writes", len(wire.Writes()), 0)
+
+	c := open(t, wire.URL, block(`request "create"`, `path = "/users"`, `json = { login = "{login}" }`))
+	created := expect.Must(c.Create(t.Context(), plugins.CreateRequest{Attributes: expect.Texts("login", "ada", "department", "Looms")}))(t)
+	expect.Equal(t, "what a create leaves out", created.Unwritten, []string{"department"})
+	expect.Mentions(t, expect.Advice(t, open(t, wire.URL, `request "update" {}`), "department"), "no request changes it")
+}
+
+func TestAFieldMayHaveARequestOfItsOwn(t *testing.T) {
+	wire := bridgetest.Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.Method == http.MethodGet {
+			_, _ = w.Write([]byte(`{"id":7,"login":"ada","status":"active","source":3,"alias":""}`))
+		}
+	}))
+	c := open(t, wire.URL,
+		block(`request "update"`, `path = "/users/{account.name}"`, `json = { name = "{display_name}" }`, `keep = { source = 0, alias = "{account.name}" }`),
+		block(`request "update_login"`, `method = "POST"`, `path = "/users/{account.name}/rename"`, `json = { to = "{login}" }`),
+		block(`request "update_department"`, `path = "/users/{account.id}/unit"`, `form = { unit = "{department}" }`))
+	changed := expect.Texts("login", "eva", "display_name", "Eva", "department", "")
+	result := expect.Must(c.Update(t.Context(), plugins.UpdateRequest{Account: plugins.Ref{ID: "7", Name: "ada"}, Changed: changed}))(t)
+	expect.Equal(t, "the result", result, plugins.Result{Account: plugins.Ref{ID: "7", Name: "eva"}})
+	expect.Equal(t, "requests", sent(wire), []string{
+		"PATCH /api/users/7/unit unit=",
+		"GET /api/users/7", `PATCH /api/users/ada {"alias":"ada","name":"Eva","source":3}`,
+		"GET /api/users/7", `POST /api/users/ada/rename {"to":"eva"}`,
+	})
+}
+
+func TestAdviceFindsWhereMembersHaveNoID(t *testing.T) {
+	wire := bridgetest.Serve(t, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		body, exists := map[string]string{
+			"/api/teams": `[{"id":1,"name":"Empty"},{"id":2,"name":"Agents"}]`, "/api/teams/1": `[]`, "/api/teams/2": `[{"id":7,"login":"ada"}]`,
+			"/api/users/7": `{"id":7,"login":"ada","status":"active"}`,
+		}[r.URL.Path]
+		if !exists {
+			w.WriteHeader(http.StatusNotFound)
+		}
+		_, _ = w.Write([]byte(body))
+	}))
+	advice := func(role string) string {
+		return expect.Advice(t, open(t, wire.URL, `request "members" { path = "/teams/{role.id}" }`, role))
+	}
+	expect.Mentions(t, advice(""), "mistake: ", `role { member = "id" }`)
+	expect.Mentions(t, advice(`role { member = "login" }`), `"ada"`, "role.member")
+	expect.Equal(t, "the advice", advice(`role { member = "id" }`), "")
 }
 
 func TestAnIDThatIsTheLoginFollowsARenameThatTheAppShows(t *testing.T) {
@@ -90,7 +136,11 @@ func TestAnIDThatIsTheLoginFollowsARenameThatTheAppShows(t *testing.T) {
 		"ignored":                   {map[string]string{"ada": "ada"}, "ada", notice},
 		"the new name is another's": {map[string]string{"ada": "ada", "eva": "Eva"}, "ada", notice},
 	} {
-		expect.Equal(t, what, expect.Must(rename(c.has))(t), plugins.Result{Account: plugins.Ref{ID: c.want, Name: c.want}, Notice: c.notice})
+		want := plugins.Result{Account: plugins.Ref{ID: c.want, Name: c.want}, Notice: c.notice}
+		if c.want == "ada" {
+			want.Unwritten = []string{"login"}
+		}
+		expect.Equal(t, what, expect.Must(rename(c.has))(t), want)
 	}
 	expect.Error(t, expect.ErrorOf(rename(map[string]string{"eva2": "eva2"})), plugins.Rejected, "neither")
 }
