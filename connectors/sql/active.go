@@ -127,6 +127,8 @@ func (s *states) matches(stored cell, active bool, c column) bool {
 // isActive treats every value except the inactive_value as active.
 func (s *session) isActive(r row) bool {
 	switch {
+	case len(s.hides) > 0:
+		return len(r.hidden) < len(s.users.meta.hides)
 	case s.users.active.name == "":
 		return true
 	case s.states != nil:
@@ -138,6 +140,9 @@ func (s *session) isActive(r row) bool {
 // isKnownState reports whether a row is certainly in the given state, and so needs no
 // write. The app may read an empty cell or a third value as either state.
 func (s *session) isKnownState(r row, active bool) bool {
+	if len(s.hides) > 0 {
+		return s.isActive(r) == active && (!active || len(r.hidden) == 0)
+	}
 	if s.states != nil {
 		return s.states.matches(r.active, active, s.users.active)
 	}

@@ -60,6 +60,8 @@ func (t *table) mappedColumn(name string) (column, error) {
 		return c, rejected("%s has no column %q, which attributes maps; it has %s", t.label, name, t.columnNames())
 	case c == t.active:
 		return c, rejected("attributes cannot map %q: it is the active_column, which follows the user's state", name)
+	case t.listsRoles(c):
+		return c, rejected("attributes cannot map %q: it is the roles_column, which follows the user's groups", name)
 	case c == t.id && c != t.match:
 		return c, rejected("attributes cannot map %q: it is the id_column, which links the row to its user", name)
 	}

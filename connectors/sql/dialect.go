@@ -92,6 +92,10 @@ type column struct {
 	autoIncrement, neverReused bool
 	// resetAtRestart is set where a restart of the server gives the highest numbers out again, if their rows are gone.
 	resetAtRestart bool
+	// isKey is set for a key of the meta table, which stands in for a column.
+	isKey bool
+	// php is set where the app unserialises any text that looks serialised.
+	php bool
 }
 
 type kind int

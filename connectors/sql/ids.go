@@ -80,13 +80,18 @@ func (t *table) newID(ctx context.Context, key string, highest *highestID) ([]as
 	return nil, nil
 }
 
-// newUserID also skips ids that are left only in memberships. The new account would inherit those roles.
+// newUserID also skips ids that are left only in memberships or in the meta table. The new account would inherit those rows.
 func (s *session) newUserID(ctx context.Context, key string) ([]assignment, error) {
-	if s.users.reusesIDs() && s.hasRoles() {
+	if s.users.reusesIDs() && s.hasRoleTables() {
 		if err := s.inspectRoles(ctx); err != nil {
 			return nil, err
 		}
 		if err := s.highestUser.observeColumn(ctx, s.memberships, s.memberships.id); err != nil {
+			return nil, err
+		}
+	}
+	if meta := s.users.meta; s.users.reusesIDs() && meta != nil {
+		if err := s.highestUser.observeColumn(ctx, meta.table, meta.id); err != nil {
 			return nil, err
 		}
 	}
@@ -137,7 +142,7 @@ func (t *table) compareValues(ctx context.Context, r row, known plugins.Attribut
 		case c == t.match || known[name].IsZero():
 		case !sameName(textOf(stored), textOf(cellOf(known[name], c))):
 			differ++
-		case c.kind == textKind || !c.strict: // not every type can be compared
+		case !c.isKey && (c.kind == textKind || !c.strict): // not every type can be compared
 			sharing, err := t.rowsWith(ctx, c, textOf(stored), nil)
 			if err != nil {
 				return 0, 0, err

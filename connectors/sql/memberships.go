@@ -1,6 +1,7 @@
 package sql
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -76,9 +77,6 @@ func (c *connector) RemoveMembers(ctx context.Context, req plugins.MembersReques
 
 func (c *connector) ConfirmRemoved(ctx context.Context, req plugins.MembersRequest) (plugins.MembersResponse, error) {
 	return transactValue(ctx, c, reading, func(ctx context.Context, s *session) (none plugins.MembersResponse, _ error) {
-		if err := s.inspectRoles(ctx); err != nil {
-			return none, err
-		}
 		accounts := make([]member, len(req.Accounts))
 		for i, account := range req.Accounts {
 			accounts[i] = memberOf(row{id: account.ID})
@@ -91,9 +89,8 @@ func (c *connector) ConfirmRemoved(ctx context.Context, req plugins.MembersReque
 // linkedRows is linkedRow for many accounts, with one query for all that are as the bridge
 // left them. It leaves out an account whose row is gone or in doubt, and fails if that is each.
 func (s *session) linkedRows(ctx context.Context, req plugins.MembersRequest) (found []member, _ error) {
-	t, ids := s.users, req.IDs()
-	p := t.parameters()
-	rows, err := t.rows(ctx, nil, "WHERE "+t.inCondition(t.id, p, ids...), p)
+	ids := req.IDs()
+	rows, err := s.users.byIDs(ctx, ids, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -157,6 +154,9 @@ func (s *session) assign(ctx context.Context, role row, accounts ...member) erro
 		return err
 	}
 	err = s.performForEach(ctx, opAssignRole, role, out, func() error {
+		if s.roleList != nil {
+			return s.setListed(ctx, role, out, true)
+		}
 		rows := make([][]assignment, len(out))
 		for i, account := range out {
 			rows[i] = []assignment{{t.id, account.id}, {t.match, role.id}}
@@ -168,7 +168,7 @@ func (s *session) assign(ctx context.Context, role row, accounts ...member) erro
 	}
 	_, out, err = s.splitByMembership(ctx, role, out...)
 	if len(out) > 0 {
-		err = t.notAppliedError("the new membership")
+		err = cmp.Or(t, s.users).notAppliedError("the new membership")
 	}
 	return err
 }
@@ -176,6 +176,9 @@ func (s *session) assign(ctx context.Context, role row, accounts ...member) erro
 func (s *session) remove(ctx context.Context, role row, accounts ...member) error {
 	t := s.memberships
 	err := s.performForEach(ctx, opRemoveRole, role, accounts, func() error {
+		if s.roleList != nil {
+			return s.setListed(ctx, role, accounts, false)
+		}
 		p := t.parameters()
 		_, err := t.exec(ctx, "DELETE FROM "+t.from+" "+t.whereBoth(rowIDs(accounts), role, p), p)
 		return err
@@ -185,7 +188,7 @@ func (s *session) remove(ctx context.Context, role row, accounts ...member) erro
 	}
 	in, _, err := s.splitByMembership(ctx, role, accounts...)
 	if len(in) > 0 {
-		err = t.notAppliedError("the end of the membership")
+		err = cmp.Or(t, s.users).notAppliedError("the end of the membership")
 	}
 	return err
 }
@@ -217,6 +220,12 @@ func (t *table) whereBoth(accountIDs []string, role row, p *parameters) string {
 
 // splitByMembership tells the accounts that are in a role from those that are not.
 func (s *session) splitByMembership(ctx context.Context, role row, accounts ...member) (in, out []member, _ error) {
+	if s.roleList != nil {
+		return s.splitByList(ctx, role, accounts)
+	}
+	if err := s.inspectRoles(ctx); err != nil {
+		return nil, nil, err
+	}
 	t, ids := s.memberships, rowIDs(accounts)
 	p := t.parameters()
 	rows, err := t.rows(ctx, nil, t.whereBoth(ids, role, p), p)
@@ -243,7 +252,7 @@ func (s *session) splitByMembership(ctx context.Context, role row, accounts ...m
 
 // removeAllRoles removes an account's memberships, so that the account can be deleted.
 func (s *session) removeAllRoles(ctx context.Context, account row) error {
-	if !s.hasRoles() {
+	if !s.hasRoleTables() {
 		return nil
 	}
 	if err := s.inspectRoles(ctx); err != nil {
@@ -274,7 +283,7 @@ func (s *session) removeAllRoles(ctx context.Context, account row) error {
 // moveMemberships follows a rename that changed the account's id, unless a
 // foreign key or the admin's statement has done so.
 func (s *session) moveMemberships(ctx context.Context, oldID string, account row) error {
-	if !s.hasRoles() {
+	if !s.hasRoleTables() {
 		return nil
 	}
 	if err := s.inspectRoles(ctx); err != nil {
@@ -290,7 +299,7 @@ func (s *session) moveMemberships(ctx context.Context, oldID string, account row
 
 // checkRoles finds the memberships that spell a role's id in another way than the role does.
 func (s *session) checkRoles(ctx context.Context, r row, account *plugins.Account, roles []plugins.Role) error {
-	account.RolesKnown = len(roles) > 0 && s.hasRoles()
+	account.RolesKnown = len(roles) > 0 && s.hasRoles() && !account.RolesUnknown
 	for _, role := range roles {
 		resembles := func(id string) bool { return loose(id) == loose(role.ID) }
 		if slices.Contains(account.Roles, role.ID) || !slices.ContainsFunc(account.Roles, resembles) {
@@ -310,6 +319,9 @@ func loose(id string) string { return strings.ToLower(strings.TrimRight(id, " ")
 
 // fillRoles reads the roles of at most a page of accounts with one query.
 func (s *session) fillRoles(ctx context.Context, accounts []plugins.Account) error {
+	if s.roleList != nil {
+		return s.fillListedRoles(ctx, accounts)
+	}
 	if err := s.inspectRoles(ctx); err != nil {
 		return s.skippedSetup.excuse(err)
 	}

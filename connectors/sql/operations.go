@@ -163,13 +163,17 @@ func (t *table) cellIn(r row, c column) cell {
 	case t.active:
 		return r.active
 	}
+	if slices.Contains(r.hidden, c.name) {
+		return cellOf(plugins.Value{}, c) // a statement must not bring the value back
+	}
 	return r.cells[c.name]
 }
 
 // writes reports whether an operation needs a value for a parameter. A generated
-// statement needs all values.
+// statement needs all values, and the connector itself writes the keys of the meta table.
 func (s *session) writes(op operation, name string) bool {
-	return s.scripts[op] == nil || s.scripts[op].usesAny(name)
+	c, _ := s.users.column(name)
+	return c.isKey || s.scripts[op] == nil || s.scripts[op].usesAny(name)
 }
 
 // usedAssignments returns the assignments that an operation writes.

@@ -3,6 +3,8 @@ package sql
 import (
 	"cmp"
 	"context"
+	"errors"
+	"slices"
 	"time"
 
 	"github.com/scimbridge/scimbridge/plugins"
@@ -18,6 +20,12 @@ type connector struct {
 	timeout time.Duration
 	// roleLayout and membershipLayout have no source unless the settings name their tables.
 	userLayout, roleLayout, membershipLayout layout
+	meta                                     metaSettings
+	// roleList is nil unless an attribute holds each account's roles.
+	roleList *roleList
+	// hides and erases name the attributes that Disable empties, until Enable or for good.
+	hides, erases []string
+	createdColumn setting
 	// states is nil if the values for active and inactive are detected from the column.
 	states *states
 	// scripts holds the admin's own statements.
@@ -54,6 +62,10 @@ func (c *connector) Describe() plugins.Description {
 		return description
 	}
 	// A role carries rights, so no group gets one just by having its name.
+	if c.roleList != nil {
+		description.Groups = plugins.GroupRules{Mode: plugins.GroupsReview, CannotCreate: fixedRoles, CannotMirror: fixedRoles}
+		return description
+	}
 	description.Groups = plugins.GroupRules{
 		Mode:         plugins.GroupsReview,
 		CannotCreate: c.cannot(opCreateRole, c.roleLayout),
@@ -71,6 +83,9 @@ func (c *connector) cannot(op operation, l layout) string {
 }
 
 func (c *connector) cannotDisable() string {
+	if len(c.hides) > 0 {
+		return ""
+	}
 	if c.userLayout.active.value == "" {
 		return `the settings name no active_column, so a row can only be deleted: name one, or set on_deactivate and on_delete to "delete"`
 	}
@@ -83,18 +98,21 @@ func (c *connector) Check(ctx context.Context) error {
 	defer cancel()
 	err := c.transact(ctx, reading, func(ctx context.Context, s *session) error {
 		tables := []*table{s.users}
-		if c.hasRoles() {
+		if c.hasRoleTables() {
 			if err := s.inspectRoles(ctx); err != nil {
 				return err
 			}
 			tables = append(tables, s.roles, s.memberships)
+		}
+		if s.users.meta != nil {
+			tables = append(tables, s.users.meta.table)
 		}
 		for _, t := range tables {
 			if _, err := t.rows(ctx, nil, "WHERE 1 = 0", t.parameters()); err != nil {
 				return err
 			}
 		}
-		return s.checkScripts()
+		return errors.Join(s.checkScripts(), s.checkNamedColumns())
 	})
 	if err == nil {
 		err = c.skippedSetup.excuse(c.db.checkWritable(ctx))
@@ -106,6 +124,26 @@ func (c *connector) Check(ctx context.Context) error {
 		return &plugins.Error{Class: plugins.Down, Err: err}
 	}
 	return err
+}
+
+// checkNamedColumns finds the settings that name neither a column nor a key, or one that cannot be written.
+func (s *session) checkNamedColumns() error {
+	named := []setting{s.createdColumn}
+	for _, name := range s.erases {
+		named = append(named, setting{"disable_erases", name})
+	}
+	if s.roleList != nil {
+		named = append(named, s.roleList.attribute)
+	}
+	var problems []error
+	for _, wanted := range slices.DeleteFunc(named, func(each setting) bool { return each.value == "" }) {
+		c, err := s.users.namedColumn(wanted)
+		if err == nil && s.users.isQuery && !c.isKey && wanted != s.createdColumn {
+			err = rejected("%s names %q, but %s cannot be written to", wanted.key, c.name, s.users.label)
+		}
+		problems = append(problems, err)
+	}
+	return errors.Join(problems...)
 }
 
 func (c *connector) Close() error { return c.db.Close() }

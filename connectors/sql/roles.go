@@ -9,9 +9,14 @@ import (
 
 const noRoles = "the settings name no role_table and membership_table"
 
-func (c *connector) hasRoles() bool { return c.roleLayout.source.value != "" }
+func (c *connector) hasRoles() bool { return c.hasRoleTables() || c.roleList != nil }
+
+func (c *connector) hasRoleTables() bool { return c.roleLayout.source.value != "" }
 
 func (c *connector) cannotRenameRole() string {
+	if c.roleList != nil {
+		return fixedRoles
+	}
 	if strings.EqualFold(c.roleLayout.id.value, c.roleLayout.match.value) {
 		return "role_id_column is the role's name, so a role cannot follow a group that is renamed"
 	}
@@ -21,6 +26,9 @@ func (c *connector) cannotRenameRole() string {
 func (r row) role() plugins.Role { return plugins.Role{ID: textOf(r.id), Name: textOf(r.name)} }
 
 func (c *connector) Roles(ctx context.Context, req plugins.RolesRequest) ([]plugins.Role, error) {
+	if c.roleList != nil {
+		return c.roleList.roles(), nil
+	}
 	return transactValue(ctx, c, reading, func(ctx context.Context, s *session) (roles []plugins.Role, err error) {
 		if err := s.inspectRoles(ctx); s.roles == nil || s.skippedSetup.excuse(err) != nil {
 			return nil, err
@@ -42,6 +50,9 @@ func (c *connector) Roles(ctx context.Context, req plugins.RolesRequest) ([]plug
 }
 
 func (s *session) role(ctx context.Context, role plugins.Role) (row, error) {
+	if s.roleList != nil {
+		return s.roleList.role(role.ID)
+	}
 	if err := s.inspectRoles(ctx); err != nil {
 		return row{}, err
 	}
@@ -56,7 +67,7 @@ func (s *session) role(ctx context.Context, role plugins.Role) (row, error) {
 // verifiedRole refuses a role that may have inherited the id of the one that was meant.
 func (s *session) verifiedRole(ctx context.Context, role plugins.Role) (row, error) {
 	r, err := s.role(ctx, role)
-	if err == nil && s.roles.reusesIDs() && role.Name != "" && !sameName(textOf(r.name), role.Name) {
+	if err == nil && s.roles != nil && s.roles.reusesIDs() && role.Name != "" && !sameName(textOf(r.name), role.Name) {
 		err = plugins.Errorf(plugins.Conflict, "the role %q in %s is now %s, and the table gives ids out again, so it may be another role: "+
 			"give it its name back, or approve the group again", role.Name, s.roles.label, s.roles.describe(r))
 	}
@@ -137,6 +148,9 @@ func (c *connector) RenameRole(ctx context.Context, req plugins.RoleRequest) err
 // DeleteRole has no generated statement. Only the admin knows which tables grant a
 // role rights, and a cascade would delete those grants silently.
 func (c *connector) DeleteRole(ctx context.Context, req plugins.RoleRequest) (plugins.DeleteRoleResponse, error) {
+	if c.roleList != nil {
+		return plugins.DeleteRoleResponse{Kept: fixedRoles}, nil
+	}
 	kept, err := transactValue(ctx, c, writing, func(ctx context.Context, s *session) (string, error) {
 		role, err := s.verifiedRole(ctx, req.Role)
 		if err != nil {

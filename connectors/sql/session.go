@@ -62,6 +62,10 @@ func (s *session) run(ctx context.Context, access access, work func(context.Cont
 	defer end()
 	s.tx = &transaction{Tx: tx}
 	s.users, err = s.inspect(ctx, c.userLayout)
+	if err == nil {
+		s.users.rolesColumn = c.roleList.columnName()
+		err = s.inspectMeta(ctx)
+	}
 	if err != nil {
 		return err
 	}
@@ -86,7 +90,7 @@ func transactValue[T any](ctx context.Context, c *connector, access access, work
 
 func (s *session) inspectRoles(ctx context.Context) (err error) {
 	switch {
-	case !s.hasRoles():
+	case !s.hasRoleTables():
 		return rejected("%s", noRoles)
 	case s.memberships != nil:
 		return nil
@@ -120,13 +124,20 @@ func (s *session) inspect(ctx context.Context, l layout) (t *table, err error) {
 		if wanted.value == "" {
 			continue
 		}
-		var ok bool
-		*wanted.into, ok = t.column(wanted.value)
-		if !ok {
-			return nil, plugins.Errorf(plugins.Down, "%s has no column %q, which %s names; it has %s", t.label, wanted.value, wanted.key, t.columnNames())
+		*wanted.into, err = t.namedColumn(wanted.setting)
+		if err != nil {
+			return nil, err
 		}
 	}
 	return t, nil
+}
+
+func (t *table) namedColumn(wanted setting) (column, error) {
+	c, ok := t.column(wanted.value)
+	if !ok {
+		return c, plugins.Errorf(plugins.Down, "%s has no column %q, which %s names; it has %s", t.label, wanted.value, wanted.key, t.columnNames())
+	}
+	return c, nil
 }
 
 // inspectQuery learns what it can about a SELECT from a result with no rows.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -32,6 +33,18 @@ func declaredSettings() []plugins.Setting {
 		{Name: "active_column", Help: "The column that says whether the account may be used."},
 		{Name: "active_value", Help: `What active_column holds for an active account, such as "Y".`},
 		{Name: "inactive_value", Help: `What active_column holds for a disabled account, such as "N".`},
+		{Name: "created_column", Help: "The column in which a new row gets the present time, in UTC."},
+		{Name: "meta_table", Help: "A table with one row for each key and value of each account."},
+		{Name: "meta_user_column", Help: "The column of meta_table that holds the account's id."},
+		{Name: "meta_key_column", Help: "The column of meta_table that holds the key."},
+		{Name: "meta_value_column", Help: "The column of meta_table that holds the value."},
+		{Name: "meta_keys", Type: plugins.ListSetting, Help: "The keys of meta_table that can be used like columns."},
+		{Name: "meta_format", OneOf: []string{"text", "php"}, Help: "php if the app unserialises the values in meta_table, and otherwise text."},
+		{Name: "disable_hides", Type: plugins.ListSetting, Help: "In place of active_column: the columns and keys that are empty while an account is disabled."},
+		{Name: "disable_erases", Type: plugins.ListSetting, Help: "The columns and keys that disabling empties for good, such as sessions."},
+		{Name: "roles_column", Help: "In place of the two tables for roles: the column or key that lists an account's roles."},
+		{Name: "roles_format", OneOf: slices.Sorted(maps.Keys(listFormats)), Help: "How roles_column lists them."},
+		{Name: "roles", Type: plugins.ListSetting, Help: "The roles that roles_column may list."},
 		{Name: "role_table", Help: "The table, view or SELECT with one row for each role."},
 		{Name: "role_id_column", Help: "The unique column of role_table to which memberships point."},
 		{Name: "role_name_column", Help: "The column of role_table that holds the role's name."},
@@ -91,13 +104,16 @@ func open(_ context.Context, config *plugins.Config) (plugins.Connector, error) 
 	}
 	r.requireTogether("table", "id_column", "match_column")
 	r.requireTogether("role_table", "role_id_column", "role_name_column", "membership_table", "membership_user_column", "membership_role_column")
-	if c.hasRoles() && strings.EqualFold(c.membershipLayout.id.value, c.membershipLayout.match.value) {
+	if c.hasRoleTables() && strings.EqualFold(c.membershipLayout.id.value, c.membershipLayout.match.value) {
 		r.refuse("membership_role_column", "must differ from membership_user_column")
 	}
 	if config.ReadOnly && r.setting("setup").value != "" {
 		c.skippedSetup = &skippedSetup{log: config.Log}
 	}
-	c.states = r.states(c.userLayout)
+	c.states, c.createdColumn = r.states(c.userLayout), r.setting("created_column")
+	c.meta, c.roleList = r.meta(c.userLayout), r.roleList(c)
+	c.hides, c.erases = r.emptied("disable_hides", c.userLayout), r.emptied("disable_erases", c.userLayout)
+	r.checkHides(c)
 	var err error
 	c.db, err = r.database(config, c.timeout)
 	if err != nil {
@@ -172,9 +188,9 @@ func (r *settingsReader) scripts(c *connector) {
 		switch {
 		case err != nil:
 			r.refuse(key, err.Error())
-		case op.subject != onAccount && !c.hasRoles():
+		case op.subject != onAccount && !c.hasRoleTables():
 			r.refuse(key, "needs role_table and membership_table, from which its outcome is read")
-		case (op.name == opDisable || op.name == opEnable) && c.userLayout.active.value == "":
+		case (op.name == opDisable || op.name == opEnable) && c.userLayout.active.value == "" && len(c.hides) == 0:
 			r.refuse(key, "needs active_column, from which its outcome is read")
 		// Such a statement would change every row, or none.
 		case op.subject != onRole && !s.usesAny(c.userLayout.id.value, c.userLayout.match.value, oldPrefix+c.userLayout.id.value, oldPrefix+c.userLayout.match.value):

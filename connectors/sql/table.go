@@ -21,12 +21,18 @@ type table struct {
 	isQuery bool
 	// active has no name without the active_column setting.
 	id, match, active column
+	// meta is nil unless this is the accounts' table, and the settings name a meta_table.
+	meta *metaTable
+	// rolesColumn is the setting of that name, in the accounts' table.
+	rolesColumn string
 }
 
 // A row is one account or role, with the cells of the attributes that were asked for.
 type row struct {
 	id, name, active cell
 	cells            map[string]cell
+	// hidden names the columns that are empty while the account is disabled. cells has their values from before.
+	hidden []string
 }
 
 func (r row) ref() plugins.Ref { return plugins.Ref{ID: textOf(r.id), Name: textOf(r.name)} }
@@ -68,10 +74,18 @@ func (t *table) query(ctx context.Context, query string, columns []column, p *pa
 // rows reads the rows that clause selects. It skips attributes without a column, so
 // that a mistake in the mapping does not hide a leaver's row.
 func (t *table) rows(ctx context.Context, attributes []string, clause string, p *parameters) ([]row, error) {
+	if t.meta != nil {
+		return t.rowsWithMeta(ctx, attributes, clause, p)
+	}
+	return t.ownRows(ctx, attributes, clause, p)
+}
+
+// ownRows is rows without the meta table.
+func (t *table) ownRows(ctx context.Context, attributes []string, clause string, p *parameters) ([]row, error) {
 	columns := []column{t.id, t.match, t.active}
 	var known []string
 	for _, name := range attributes {
-		if c, ok := t.column(name); ok {
+		if c, ok := t.column(name); ok && !c.isKey {
 			known, columns = append(known, name), append(columns, c)
 		}
 	}
@@ -123,6 +137,19 @@ func isASCII(text string) bool { return utf8.RuneCountInString(text) == len(text
 func (t *table) rowsWith(ctx context.Context, c column, text string, attributes []string) ([]row, error) {
 	p := t.parameters()
 	return t.rows(ctx, attributes, "WHERE "+t.inCondition(c, p, text), p)
+}
+
+// byIDs returns the rows that have one of the ids, by the database's own comparison.
+func (t *table) byIDs(ctx context.Context, ids, attributes []string) (all []row, _ error) {
+	for some := range slices.Chunk(ids, pageSize) {
+		p := t.parameters()
+		rows, err := t.rows(ctx, attributes, "WHERE "+t.inCondition(t.id, p, some...), p)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, rows...)
+	}
+	return all, nil
 }
 
 // byID returns nil if there is no such row.
@@ -180,7 +207,7 @@ func (t *table) byName(ctx context.Context, name string, attributes []string) (s
 	return same, similar, err
 }
 
-// byValues returns, with one query, the rows that may have one of the named attributes'
+// byValues returns the rows that may have one of the named attributes'
 // values in any letter case. It skips the match column, and columns for neither text nor whole numbers.
 func (t *table) byValues(ctx context.Context, names []string, attributes plugins.Attributes) ([]row, error) {
 	p := t.parameters()
@@ -188,20 +215,28 @@ func (t *table) byValues(ctx context.Context, names []string, attributes plugins
 	for _, name := range names {
 		c, exists := t.column(name)
 		switch value := attributes[name].String(); {
-		case !exists || value == "" || c == t.match:
+		case !exists || value == "" || c == t.match || c.isKey:
 		case c.kind == integerKind && c.strict:
 			conditions = append(conditions, t.inCondition(c, p, value))
 		case c.kind != textKind && c.strict:
-		case !isASCII(value):
-			conditions = append(conditions, t.nonASCII(c))
 		default:
-			conditions = append(conditions, t.equalFold(c, p.add(value)))
+			conditions = append(conditions, t.mayEqual(c, value, p))
 		}
 	}
-	if conditions == nil {
-		return nil, nil
+	more, err := t.byMetaValues(ctx, names, attributes)
+	if err != nil || conditions == nil {
+		return more, err
 	}
-	return t.rows(ctx, namesOf(attributes), "WHERE "+strings.Join(conditions, " OR "), p)
+	rows, err := t.rows(ctx, namesOf(attributes), "WHERE "+strings.Join(conditions, " OR "), p)
+	return append(rows, more...), err
+}
+
+// mayEqual returns SQL that holds at least for the rows that have a text, in any letter case.
+func (t *table) mayEqual(c column, text string, p *parameters) string {
+	if !isASCII(text) {
+		return t.nonASCII(c)
+	}
+	return t.equalFold(c, p.add(text))
 }
 
 func sameName(a, b string) bool { return plugins.NameMatcher{}.Same(a, b) }

@@ -41,6 +41,9 @@ func cellOf(value plugins.Value, c column) cell {
 			return f
 		}
 	}
+	if c.php {
+		return phpEscape(value.String())
+	}
 	return value.String()
 }
 
@@ -136,6 +139,9 @@ func valueOf(stored cell, expected plugins.Value, c column) plugins.Value {
 		if number, err := plugins.ValueOf(stored); err == nil {
 			return number
 		}
+	}
+	if c.php {
+		return plugins.Text(phpUnescape(textOf(stored)))
 	}
 	return plugins.Text(textOf(stored))
 }

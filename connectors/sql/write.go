@@ -3,6 +3,8 @@ package sql
 import (
 	"context"
 	"maps"
+	"slices"
+	"time"
 
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -55,16 +57,47 @@ func (s *session) create(ctx context.Context, req plugins.CreateRequest) (row, e
 	if err != nil {
 		return row{}, err
 	}
-	assignments = append(assignments, state...)
-	err = s.perform(ctx, opCreate, arguments{account: &row{}, changes: assignments}, func() error { return t.insert(ctx, assignments) })
+	now, err := s.creationTime(assignments)
 	if err != nil {
 		return row{}, err
+	}
+	assignments = slices.Concat(assignments, state, now)
+	own, keys := splitKeys(assignments)
+	if err := s.perform(ctx, opCreate, arguments{account: &row{}, changes: assignments}, func() error { return t.insert(ctx, own) }); err != nil {
+		return row{}, err
+	}
+	if len(keys) > 0 {
+		inserted, err := t.readBackByName(ctx, name, nil)
+		if err == nil {
+			err = t.write(ctx, inserted, keys...)
+		}
+		if err != nil {
+			return row{}, err
+		}
 	}
 	created, err := t.readBackByName(ctx, name, written)
 	if err == nil && !s.isActive(created) {
 		err = t.notAppliedError("the new account as active")
 	}
 	return created, err
+}
+
+// creationTime returns the assignment to the created_column, unless that column is mapped.
+func (s *session) creationTime(mapped []assignment) ([]assignment, error) {
+	if s.createdColumn.value == "" {
+		return nil, nil
+	}
+	c, err := s.users.namedColumn(s.createdColumn)
+	switch now := time.Now().UTC(); {
+	case err != nil || assigned(mapped, c) >= 0:
+		return nil, err
+	case c.kind == integerKind:
+		return []assignment{{c, now.Unix()}}, nil
+	case c.typeName == "timestamptz":
+		return []assignment{{c, now.Format(time.RFC3339)}}, nil
+	default:
+		return []assignment{{c, now.Format(time.DateTime)}}, nil
+	}
 }
 
 func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plugins.Result, error) {
@@ -113,9 +146,14 @@ func (s *session) update(ctx context.Context, r row, assignments []assignment) (
 			return row{}, err
 		}
 	}
-	err := s.perform(ctx, opUpdate, arguments{account: &r, changes: assignments}, func() error { return t.update(ctx, old.ID, assignments...) })
+	own, err := t.writeMeta(ctx, r, assignments)
 	if err != nil {
 		return row{}, err
+	}
+	if len(own) > 0 {
+		if err := s.perform(ctx, opUpdate, arguments{account: &r, changes: own}, func() error { return t.update(ctx, old.ID, own...) }); err != nil {
+			return row{}, err
+		}
 	}
 	if t.id != t.match || name == old.Name {
 		after, err := t.readBackByID(ctx, old.ID, assignments)
@@ -147,6 +185,12 @@ func (c *connector) setActive(ctx context.Context, req plugins.AccountRequest, o
 	return plugins.Result{}, c.transact(ctx, writing, func(ctx context.Context, s *session) error {
 		t := s.users
 		r, err := s.linkedRow(ctx, req.Account, req.Attributes)
+		if err == nil && !active {
+			err = s.erase(ctx, r)
+		}
+		if err == nil && len(s.hides) > 0 {
+			return s.setHidden(ctx, op, r)
+		}
 		if err != nil || t.active.name == "" || s.isKnownState(r, active) {
 			return err
 		}
@@ -176,6 +220,11 @@ func (c *connector) Delete(ctx context.Context, req plugins.AccountRequest) (plu
 		err = s.perform(ctx, opDelete, arguments{account: &r}, func() error {
 			if err := s.removeAllRoles(ctx, r); err != nil {
 				return err
+			}
+			if meta := s.users.meta; meta != nil {
+				if err := meta.delete(ctx, req.Account.ID); err != nil {
+					return err
+				}
 			}
 			return s.users.delete(ctx, req.Account.ID)
 		})
