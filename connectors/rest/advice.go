@@ -11,8 +11,8 @@ import (
 // Advise finds the mistakes that would otherwise show with the first change, or the first member who leaves.
 func (c *connector) Advise(ctx context.Context, req plugins.AdviceRequest) (advice plugins.Advice, _ error) {
 	for _, name := range req.Attributes {
-		if c.requestFor(name) == nil {
-			advice.Notes = append(advice.Notes, plugins.Note{Attribute: name, Text: "no request changes it, so a user whose value changes is listed as a failure"})
+		if c.requestFor(name) == nil && !c.requests[opCreate].uses(name) {
+			advice.Notes = append(advice.Notes, plugins.Note{Attribute: name, Text: "no request writes it, so a user whose account has another value is listed as a failure"})
 		}
 	}
 	notes, err := c.adviseOnMembers(ctx)

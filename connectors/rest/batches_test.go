@@ -3,6 +3,8 @@ package rest_test
 import (
 	"fmt"
 	"net/http"
+	"os"
+	"slices"
 	"testing"
 
 	"github.com/scimbridge/scimbridge/connectors/internal/expect"
@@ -65,6 +67,43 @@ func TestOneReadingConfirmsManyRemovals(t *testing.T) {
 	done, requests = confirm(10, "10,11", "12,13", "14,15", "16,17", "18,19")
 	expect.Equal(t, "confirmed by a list that costs more than the accounts", done, nil)
 	expect.Equal(t, "requests", requests, 3)
+}
+
+func TestRemovalsThatGoAloneAreStillReadBackTogether(t *testing.T) {
+	t.Parallel()
+	const members = 40
+	a := newApp()
+	agents := a.addTeam("Agents")
+	wire := bridgetest.Serve(t, a)
+	b := bridgetest.Start(t, fmt.Sprintf(`target "desk" {
+		connector       = "rest"
+		max_revocations = "off"
+		groups { map = { Support = "Agents" } }
+		settings {
+			url     = "%s/forms"
+			secrets = { key = %q }
+			%s
+		}
+	}`, wire.URL, apiKey, expect.Must(os.ReadFile("testdata/forms.hcl"))(t)))
+	var ids []string
+	for n := range members {
+		ids = append(ids, b.CreateUser(fmt.Sprintf("user%d@example.com", n)))
+	}
+	support := b.CreateGroup("Support", ids...)
+	b.SettleClean("desk")
+	wire.Forget()
+	b.RemoveMembers(support, ids...)
+	b.SettleClean("desk")
+	requests := map[string]int{}
+	for _, r := range wire.Requests() {
+		requests[r.Target]++
+	}
+	t.Log(requests)
+	expect.Equal(t, "someone is still a member", slices.ContainsFunc(a.all(), func(u user) bool { return u.in(agents) }), false)
+	expect.Equal(t, "removals", requests["/forms/leave"], members)
+	if reads := requests["/forms/members"]; reads == 0 || reads > members/2 {
+		t.Errorf("the members were read %d times", reads)
+	}
 }
 
 func TestAListStandsInForFindOnlyIfItIsNoNarrower(t *testing.T) {

@@ -65,10 +65,12 @@ func TestWhatAnUpdateCannotDoIsUnwritten(t *testing.T) {
 	expect.Equal(t, "a value that the app has already", expect.Must(open(t, wire.URL, `request "update" {}`).Update(t.Context(), rename))(t), plugins.Result{Account: ada})
 	expect.Equal(t, "writes", len(wire.Writes()), 0)
 
-	c := open(t, wire.URL, block(`request "create"`, `path = "/users"`, `json = { login = "{login}" }`))
+	create := block(`request "create"`, `path = "/users"`, `json = { login = "{login}" }`)
+	c := open(t, wire.URL, create)
 	created := expect.Must(c.Create(t.Context(), plugins.CreateRequest{Attributes: expect.Texts("login", "ada", "department", "Looms")}))(t)
 	expect.Equal(t, "what a create leaves out", created.Unwritten, []string{"department"})
-	expect.Mentions(t, expect.Advice(t, open(t, wire.URL, `request "update" {}`), "department"), "no request changes it")
+	expect.Equal(t, "advice on what follows in an update", expect.Advice(t, c, "department"), "")
+	expect.Mentions(t, expect.Advice(t, open(t, wire.URL, create, `request "update" {}`), "department"), "no request writes it")
 }
 
 func TestAFieldMayHaveARequestOfItsOwn(t *testing.T) {
