@@ -18,6 +18,10 @@ type Description struct {
 	// equal values of the attributes that are marked Match. Letter case and blanks around a value
 	// may differ. When many joiners wait, the bridge lists once and does not search for each.
 	ListShowsMatches bool
+	// ListRespells is set if List may show a value in another form than the one that was written,
+	// which only Get can tell from a change, since it is given that form. A reconcile then reads
+	// each account whose listed values differ before it reports them.
+	ListRespells bool
 	// Invites is set if an account can be [Account.Pending]. `explain` then reads the
 	// account before it says that the user has access.
 	Invites bool

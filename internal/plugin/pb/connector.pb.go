@@ -915,6 +915,7 @@ type Description struct {
 	OwnMatching       bool                   `protobuf:"varint,16,opt,name=own_matching,json=ownMatching,proto3" json:"own_matching,omitempty"`
 	Invites           bool                   `protobuf:"varint,17,opt,name=invites,proto3" json:"invites,omitempty"`
 	ListShowsMatches  bool                   `protobuf:"varint,18,opt,name=list_shows_matches,json=listShowsMatches,proto3" json:"list_shows_matches,omitempty"`
+	ListRespells      bool                   `protobuf:"varint,19,opt,name=list_respells,json=listRespells,proto3" json:"list_respells,omitempty"`
 	unknownFields     protoimpl.UnknownFields
 	sizeCache         protoimpl.SizeCache
 }
@@ -1071,6 +1072,13 @@ func (x *Description) GetInvites() bool {
 func (x *Description) GetListShowsMatches() bool {
 	if x != nil {
 		return x.ListShowsMatches
+	}
+	return false
+}
+
+func (x *Description) GetListRespells() bool {
+	if x != nil {
+		return x.ListRespells
 	}
 	return false
 }
@@ -3115,7 +3123,7 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\x03per\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x03per\"v\n" +
 	"\x06Limits\x124\n" +
 	"\x05reads\x18\x01 \x01(\v2\x1e.scimbridge.connector.v1.LimitR\x05reads\x126\n" +
-	"\x06writes\x18\x02 \x01(\v2\x1e.scimbridge.connector.v1.LimitR\x06writes\"\xe2\x05\n" +
+	"\x06writes\x18\x02 \x01(\v2\x1e.scimbridge.connector.v1.LimitR\x06writes\"\x87\x06\n" +
 	"\vDescription\x12B\n" +
 	"\n" +
 	"attributes\x18\x01 \x03(\v2\".scimbridge.connector.v1.AttributeR\n" +
@@ -3138,7 +3146,8 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\x13cannot_set_password\x18\x0f \x01(\tR\x11cannotSetPassword\x12!\n" +
 	"\fown_matching\x18\x10 \x01(\bR\vownMatching\x12\x18\n" +
 	"\ainvites\x18\x11 \x01(\bR\ainvites\x12,\n" +
-	"\x12list_shows_matches\x18\x12 \x01(\bR\x10listShowsMatches\"\x96\x01\n" +
+	"\x12list_shows_matches\x18\x12 \x01(\bR\x10listShowsMatches\x12#\n" +
+	"\rlist_respells\x18\x13 \x01(\bR\flistRespells\"\x96\x01\n" +
 	"\tAttribute\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\adefault\x18\x02 \x01(\tR\adefault\x12\x1a\n" +

@@ -89,7 +89,8 @@ func (c *comparison) compareState(user *provision.User, account plugins.Account)
 func (c *comparison) linkedAccount(ctx context.Context, user *provision.User) (account plugins.Account, gone bool, err error) {
 	ref := user.Link.Ref
 	listed, inListing := c.listing.Accounts[ref.ID]
-	if inListing && (ref.Name == "" || strings.EqualFold(listed.Name, ref.Name)) {
+	respelled := inListing && c.mayBeRespelled(user, listed)
+	if inListing && !respelled && (ref.Name == "" || strings.EqualFold(listed.Name, ref.Name)) {
 		return listed, false, nil
 	}
 	request := user.AccountRequest()
@@ -104,6 +105,9 @@ func (c *comparison) linkedAccount(ctx context.Context, user *provision.User) (a
 	case inListing && provision.Refused(err):
 		return listed, false, nil
 	case inListing:
+		if respelled {
+			listed.Attributes = account.Attributes
+		}
 		return listed, false, err
 	case c.changes.UserChanged(user.Person.ID):
 		return account, false, nil
@@ -115,6 +119,19 @@ func (c *comparison) linkedAccount(ctx context.Context, user *provision.User) (a
 		return account, false, inventory.Lacks(ref)
 	}
 	return account, false, nil
+}
+
+// mayBeRespelled reports whether a listed value differs, and only Get can say whether it has changed.
+func (c *comparison) mayBeRespelled(user *provision.User, listed plugins.Account) bool {
+	if user.Decision.Action != "" {
+		return false // a leaver's fields are not compared
+	}
+	for name, applied := range user.Link.Attributes {
+		if actual, shown := listed.Attributes[name]; shown && !sameValue(actual, applied) {
+			return c.provisioner.App().Describe().ListRespells
+		}
+	}
+	return false
 }
 
 func (c *comparison) compareFields(user *provision.User, account plugins.Account) {
