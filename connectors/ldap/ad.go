@@ -45,6 +45,7 @@ func (activeDirectory) schema() *schema {
 			{Name: "displayName", Default: "user.displayName"},
 			{Name: mail, Default: "user.email"},
 			{Name: "title", Default: "user.title"},
+			{Name: ouPath},
 		},
 		protect: []string{"Administrator", "Guest", "krbtgt"},
 		id:      "objectGUID", login: accountName, address: "userPrincipalName", naming: "cn", mandatory: []string{"cn"},
@@ -52,7 +53,7 @@ func (activeDirectory) schema() *schema {
 		// The filter leaves out computers and trusts, which also have the class user.
 		userClasses: []string{"top", "person", "organizationalPerson", "user"}, userFilter: "(sAMAccountType=805306368)",
 		// An IdP's group that is called Domain Admins must not become the real one.
-		groupClasses: []string{"top", "group"}, groupFilter: allOf("(objectClass=group)", not(builtIn)),
+		groupClasses: []string{windowsGroup.class}, groupFilter: allOf("(objectClass=group)", not(builtIn)),
 		lists:    []memberList{windowsGroup},
 		binaryID: true, tracksMembers: true, uniqueNames: true, ranges: true,
 	}
@@ -205,8 +206,7 @@ func (activeDirectory) renamedGroup(group entry, name string) values {
 	return values{accountName: {groupAccountName(name)}}
 }
 
-// isPrimaryGroup finds the one membership that Active Directory keeps on the user, and not in the group.
-func isPrimaryGroup(group, user entry) bool {
+func isWindowsPrimaryGroup(group, user entry) bool {
 	sid := []byte(group.first(securityID))
 	return len(sid) > 4 && strconv.FormatUint(uint64(binary.LittleEndian.Uint32(sid[len(sid)-4:])), 10) == user.first(primaryGroup)
 }

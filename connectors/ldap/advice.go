@@ -3,10 +3,7 @@ package ldap
 import (
 	"context"
 	"fmt"
-	"regexp"
 	"strings"
-
-	goldap "github.com/go-ldap/ldap/v3"
 
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -26,6 +23,11 @@ func (c *connector) Advise(ctx context.Context, req plugins.AdviceRequest) (plug
 				advice.Notes = append(advice.Notes, note)
 			}
 		}
+		notes, err := c.adviseOnDisabledDN(s)
+		if err != nil {
+			return advice, err
+		}
+		advice.Notes = append(advice.Notes, notes...)
 		warnings, err := c.flavor.warnings(s, subtree(c.usersDN, c.userFilter))
 		for _, text := range warnings {
 			advice.Notes = append(advice.Notes, plugins.Note{Text: text})
@@ -35,47 +37,18 @@ func (c *connector) Advise(ctx context.Context, req plugins.AdviceRequest) (plug
 }
 
 // noteOn returns a note without text if a mapped name is right, or cannot be checked.
-func noteOn(name string, known map[string]string) plugins.Note {
+func noteOn(name string, known attributeTypes) plugins.Note {
 	note := plugins.Note{Attribute: name}
 	plain, _, _ := strings.Cut(name, ";")
-	switch first, exists := known[strings.ToLower(plain)]; {
+	switch its, exists := known[strings.ToLower(plain)]; {
+	case name == ouPath:
 	case problemWithName(name) != "":
 		note.Text, note.Mistake = "cannot be mapped: "+problemWithName(name), true
 	case len(known) == 0:
 	case !exists:
 		note.Text, note.Mistake = "the server's schema has no such attribute; correct the name, or extend the schema", true
-	case !strings.EqualFold(first, plain):
-		note.Text = fmt.Sprintf("the server shows it as %q; map that name, or the value cannot be read back", first)
+	case !strings.EqualFold(its.name, plain):
+		note.Text = fmt.Sprintf("the server shows it as %q; map that name, or the value cannot be read back", its.name)
 	}
 	return note
-}
-
-// typeNames finds the names in an attribute type's description: NAME 'sn', or NAME ( 'sn' 'surname' ). See RFC 4512, 4.1.2.
-var typeNames = regexp.MustCompile(`^\(\s*\S+\s+NAME\s+(\([^)]*\)|'[^']*')`)
-
-// attributeTypes returns each attribute's first name, by all its names in lower case.
-// The map is empty if the server hides the schema that governs the entry.
-func (s *session) attributeTypes(dn string) (map[string]string, error) {
-	const subschema, types = "subschemaSubentry", "attributeTypes"
-	governed, _, err := s.read(dn, subschema)
-	if err != nil || governed.first(subschema) == "" {
-		return nil, err
-	}
-	schemas, _, err := s.search(goldap.SearchRequest{BaseDN: governed.first(subschema), Filter: "(objectClass=subschema)", Attributes: []string{types}})
-	if len(schemas) == 0 {
-		return nil, ignoreCodes(err, goldap.LDAPResultNoSuchObject)
-	}
-	if err := s.completeRanges(schemas[0]); err != nil {
-		return nil, err
-	}
-	known := map[string]string{}
-	for _, description := range schemas[0].all(types) {
-		if match := typeNames.FindStringSubmatch(description); match != nil {
-			names := strings.FieldsFunc(match[1], func(r rune) bool { return strings.ContainsRune("()' ", r) })
-			for _, name := range names {
-				known[strings.ToLower(name)] = names[0]
-			}
-		}
-	}
-	return known, nil
 }

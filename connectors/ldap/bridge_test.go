@@ -32,8 +32,13 @@ func manualBridge(t *testing.T, s *site, more ...string) (b *bridgetest.Bridge, 
 		}
 		config = line.ReplaceAllLiteralString(config, fmt.Sprintf("%s = %q", name, s.settings.Text(name)))
 	}
-	b = bridgetest.New(t, strings.Replace(config, "settings {", strings.Join(more, "\n")+"\nsettings {", 1))
-	b.Env = []string{"LDAP_PASSWORD=" + bridgePassword, "AD_PASSWORD=" + bridgePassword, "SCIMBRIDGE_PASSWORD_KEY=" + strings.Repeat("5f1c9a7e", 8)}
+	more = append(more, "settings {")
+	if disabled := s.settings.Text("disabled_dn"); disabled != "" {
+		more = append(more, fmt.Sprintf("disabled_dn = %q", disabled))
+	}
+	b = bridgetest.New(t, strings.Replace(config, "settings {", strings.Join(more, "\n"), 1))
+	password := s.settings.Text("password")
+	b.Env = []string{"LDAP_PASSWORD=" + password, "AD_PASSWORD=" + password, "SCIMBRIDGE_PASSWORD_KEY=" + strings.Repeat("5f1c9a7e", 8)}
 	check(t, os.WriteFile(filepath.Join(b.Dir, "ca.pem"), expect.Must(os.ReadFile(s.CAFile))(t), 0o600))
 	return b, target
 }

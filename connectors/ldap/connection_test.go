@@ -3,7 +3,6 @@ package ldap_test
 import (
 	"context"
 	"encoding/pem"
-	"io"
 	"net"
 	"os"
 	"path/filepath"
@@ -44,6 +43,10 @@ func TestSettingsAreCheckedOffline(t *testing.T) {
 		{"bind_dn: must be a distinguished name", "bind_dn", "admin"},
 		{"users_dn: must be a distinguished name", "users_dn", "people"},
 		{"groups_dn: must be a distinguished name", "groups_dn", " "},
+		{"disabled_dn: must be a distinguished name", "disabled_dn", "leavers"},
+		{"disabled_dn: must not be users_dn", "disabled_dn", "DC=x"},
+		{"group_classes: can hold only", "group_classes", "posixGroup", "flavor", "ad"},
+		{"first_gid_number: must be from 1", "first_gid_number", "0"},
 		{"flavor: must be one of", "flavor", "novell"},
 		{"page_size: must be from 1", "page_size", "0"},
 		{"ca_file: ", "ca_file", filepath.Join(t.TempDir(), "none.pem")},
@@ -153,8 +156,15 @@ func (r *relay) serve(client net.Conn, to string) {
 		return
 	}
 	defer server.Close()
+	var losing atomic.Bool
 	replied := make(chan struct{})
-	go func() { _, _ = io.Copy(client, server); close(replied) }()
+	go func() {
+		defer close(replied)
+		reply := make([]byte, 1<<16)
+		for n, err := server.Read(reply); err == nil && !losing.Load(); n, err = server.Read(reply) {
+			_, _ = client.Write(reply[:n])
+		}
+	}()
 	for request := make([]byte, 1<<16); ; {
 		n, err := client.Read(request)
 		if err != nil {
@@ -167,7 +177,7 @@ func (r *relay) serve(client net.Conn, to string) {
 		case disconnect:
 			return
 		case loseReply:
-			_ = client.(*net.TCPConn).CloseWrite()
+			losing.Store(true)
 			_, _ = server.Write(request[:n])
 			<-replied
 			return

@@ -25,7 +25,7 @@ func TestEachChangeCostsWhatThePageSays(t *testing.T) {
 	})
 }
 
-// onOperation is do for searches and writes. It passes what a new connection needs: the sign-in, and the naming contexts.
+// onOperation is do for searches and writes. It passes the sign-in, and the reads that are cached: naming contexts and schema.
 func (r *relay) onOperation(t *testing.T, decide func(operation string, write bool) relayAction) {
 	r.do(func(request string) relayAction {
 		var message struct {
@@ -36,7 +36,7 @@ func (r *relay) onOperation(t *testing.T, decide func(operation string, write bo
 			t.Errorf("a piece is not one request: %v", err)
 		}
 		kind := message.Operation.Tag
-		if kind == goldap.ApplicationBindRequest || strings.Contains(request, "namingContexts") {
+		if kind == goldap.ApplicationBindRequest || strings.Contains(request, "namingContexts") || strings.Contains(request, "subschema") {
 			return pass
 		}
 		return decide(fmt.Sprintf("%s %q", goldap.ApplicationMap[uint8(kind)], message.Operation.Bytes), kind != goldap.ApplicationSearchRequest)

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	goldap "github.com/go-ldap/ldap/v3"
+	"golang.org/x/text/unicode/norm"
 )
 
 // moreEscapes covers what Active Directory wants escaped beyond RFC 4514, and
@@ -25,6 +26,32 @@ func rdnOf(dn string) []*goldap.AttributeTypeAndValue {
 	return parsed.RDNs[0].Attributes
 }
 
+// ownRDN returns the entry's own name, without its parent's.
+func ownRDN(dn string) string { return spell(rdnOf(dn)) }
+
+// parentOf is empty for a DN of one name.
+func parentOf(dn string) string {
+	parsed, err := goldap.ParseDN(dn)
+	if err != nil || len(parsed.RDNs) == 0 {
+		return ""
+	}
+	var names []string
+	for _, name := range parsed.RDNs[1:] {
+		names = append(names, spell(name.Attributes))
+	}
+	return strings.Join(names, ",")
+}
+
+func spell(parts []*goldap.AttributeTypeAndValue) string {
+	texts := make([]string, len(parts))
+	for i, part := range parts {
+		texts[i] = rdn(part.Type, part.Value)
+	}
+	return strings.Join(texts, "+")
+}
+
+func isDN(text string) bool { return strings.Contains(text, "=") && len(rdnOf(text)) > 0 }
+
 // dnKey is the same for all spellings of a DN.
 func dnKey(dn string) string {
 	parsed, err := goldap.ParseDN(dn)
@@ -33,7 +60,7 @@ func dnKey(dn string) string {
 	}
 	for _, name := range parsed.RDNs {
 		for _, part := range name.Attributes {
-			part.Value = strings.ToLower(strings.Join(strings.Fields(part.Value), " "))
+			part.Value = strings.ToLower(strings.Join(strings.Fields(norm.NFKC.String(part.Value)), " "))
 		}
 	}
 	return parsed.String()

@@ -14,6 +14,8 @@
 //
 // # Locks
 //
-// pool.mu guards the idle sessions, and is never held during a request. It is
-// the only lock: a session needs none, because it has one owner.
+// pool.mu guards the idle sessions, and is never held during a request. A session
+// needs no lock, because it has one owner. Two locks are held from a search to the
+// create that relies on it: one for a login, and one for a gidNumber. No revocation
+// takes either.
 package ldap

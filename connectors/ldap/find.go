@@ -99,16 +99,23 @@ func (c *connector) user(s *session, ref plugins.Ref, mapped ...string) (entry, 
 	return user, err
 }
 
-// account converts an entry that was read with userAttributes. It has no memo.
-func (c *connector) account(user entry, expected plugins.Attributes) (account plugins.Account, err error) {
-	account.Name, account.Attributes = user.name(c.login), plugins.Attributes{}
+// account converts an entry that was read with userAttributes.
+func (c *connector) account(s *session, ids idCache, user entry, expected plugins.Attributes) (account plugins.Account, err error) {
+	account.Name, account.Memo, account.Attributes = user.name(c.login), c.memoFor(memo{}, user).String(), plugins.Attributes{}
 	account.ID, err = c.idOf(user)
 	if err != nil {
 		return account, err
 	}
 	for name, value := range expected {
-		if problemWithName(name) == "" {
-			account.Attributes[name] = decode(user.all(name), value)
+		switch {
+		case name == ouPath && !c.isShelved(user): // a leaver's place does not show their path
+			account.Attributes[name] = c.pathOf(user, value)
+		case problemWithName(name) == "":
+			stored, err := c.mappedForm(s, ids, name, user.all(name), value)
+			if err != nil {
+				return plugins.Account{}, err
+			}
+			account.Attributes[name] = decode(stored, value)
 		}
 	}
 	account.Active, err = c.flavor.active(user)
@@ -130,14 +137,11 @@ func (c *connector) Get(ctx context.Context, req plugins.AccountRequest) (plugin
 }
 
 func (c *connector) fullAccount(s *session, user entry, expected plugins.Attributes, kept memo) (plugins.Account, error) {
-	account, err := c.account(user, expected)
+	account, err := c.account(s, idCache{}, user, expected)
 	if err != nil {
 		return account, err
 	}
-	if kept.DN == "" {
-		kept.DN = user.dn
-	}
-	account.Memo, account.Unlisted = kept.String(), !within(user.dn, c.usersDN)
+	account.Memo, account.Unlisted = c.completed(kept, user).String(), !c.covers(user.dn)
 	account.Roles, err = c.rolesOf(s, user)
 	return account, err
 }
@@ -174,9 +178,9 @@ func (c *connector) Find(ctx context.Context, req plugins.FindRequest) (plugins.
 		if err != nil {
 			return response, err
 		}
-		also := c.alsoFilter(req, len(matches) == 0)
+		also := c.alsoFilter(req, req.Leaver && len(matches) == 0)
 		if len(matches) > 1 && req.Leaver {
-			matches, similar = nil, matches
+			matches, similar = nil, append(matches, similar...)
 		}
 		if len(matches) > 1 {
 			return response, plugins.Errorf(plugins.Conflict, "both %s and %s have this user's name; link the right one", matches[0].dn, matches[1].dn)
@@ -195,10 +199,31 @@ func (c *connector) Find(ctx context.Context, req plugins.FindRequest) (plugins.
 				response.Similar = append(response.Similar, account)
 			}
 		}
-		more, err := c.accountsWith(s, also, req.Attributes)
+		if !req.Leaver && len(req.Attributes) == 1 && len(matches)+len(similar) == 0 {
+			response.Similar, err = c.holdersOf(s, req.Attributes)
+			return response, err
+		}
+		if also == "" {
+			return response, nil
+		}
+		more, err := c.accountsWith(s, allOf(c.userFilter, anyOf(also)), req.Attributes)
 		response.AddSimilar(req, more...)
+		if plugins.ClassOf(err) == plugins.Rejected { // as a search without an index may be
+			err = nil
+		}
 		return response, err
 	})
+}
+
+// holdersOf is for a Find with one attribute, which asks whether its value is free. Entries that
+// are no users count too, such as a service's posixAccount, or a Windows group with that login.
+func (c *connector) holdersOf(s *session, sought plugins.Attributes) ([]plugins.Account, error) {
+	for _, name := range readable(slices.Collect(maps.Keys(sought))) {
+		if all, _ := texts(sought[name]); len(all) > 0 {
+			return c.accountsWith(s, equalsAny(name, all), sought)
+		}
+	}
+	return nil, nil
 }
 
 // alsoFilter matches the values of [plugins.FindRequest.Also] that candidates has not searched by.
@@ -216,61 +241,57 @@ func (c *connector) alsoFilter(req plugins.FindRequest, searchedByMail bool) str
 	return filter.String()
 }
 
-// accountsWith returns a leaver's possible accounts in the whole naming context. It
-// finds nothing if the server refuses the search, as it may without an index.
+// accountsWith searches the whole naming context.
 func (c *connector) accountsWith(s *session, filter string, expected plugins.Attributes) ([]plugins.Account, error) {
-	root, err := s.namingContext(c.usersDN)
-	if err != nil || filter == "" {
-		return nil, err
-	}
-	users, err := s.searchAll(subtree(root, allOf(c.userFilter, anyOf(filter)), c.userAttributes(slices.Collect(maps.Keys(expected))...)...))
-	if plugins.ClassOf(err) == plugins.Rejected {
-		return nil, nil
-	}
+	users, err := c.searchEverywhere(s, filter, expected)
 	var accounts []plugins.Account
 	for _, user := range users {
-		// An entry whose state is unreadable counts as active.
-		if account, _ := c.account(user, expected); account.ID != "" {
-			account.Active = !c.flavor.cannotSignIn(user)
+		account, err := c.account(s, idCache{}, user, expected)
+		if account.ID == "" && plugins.ClassOf(err) != plugins.Rejected {
+			return nil, err
+		}
+		if account.ID != "" { // an entry whose state is unreadable counts as active
+			account.Active, account.Unlisted = !c.flavor.cannotSignIn(user), !c.covers(user.dn)
 			accounts = append(accounts, account)
 		}
 	}
 	return accounts, err
 }
 
-// candidates returns as matches the entries under users_dn that have the user's name.
-// If there are none and the user is a leaver, similar holds entries elsewhere with
-// that name, and entries with the same mail.
+func (c *connector) searchEverywhere(s *session, filter string, expected plugins.Attributes) ([]entry, error) {
+	root, err := s.namingContext(c.usersDN)
+	if err != nil {
+		return nil, err
+	}
+	return s.searchAll(subtree(root, filter, c.userAttributes(slices.AppendSeq([]string{mail, c.address}, maps.Keys(expected))...)...))
+}
+
+// candidates returns as matches the entries under users_dn or disabled_dn that have the
+// user's name. If there are none, similar holds entries elsewhere with that name, and for
+// a leaver those with the same mail.
 func (c *connector) candidates(s *session, wanted names, req plugins.FindRequest) (matches, similar []entry, err error) {
-	attributes := c.userAttributes(slices.AppendSeq([]string{mail, c.address}, maps.Keys(req.Attributes))...)
-	filter := c.uniqueFilter(wanted)
-	search := func(base, filter string) ([]entry, error) {
+	search := func(filter string) ([]entry, error) {
 		if filter == "" {
 			return nil, nil
 		}
-		return s.searchAll(subtree(base, allOf(c.userFilter, anyOf(filter)), attributes...))
+		return c.searchEverywhere(s, allOf(c.userFilter, anyOf(filter)), req.Attributes)
 	}
-	root, err := s.namingContext(c.usersDN)
-	if err != nil {
-		return nil, nil, err
-	}
-	if !req.Leaver {
-		// One search covers the usual cases: no entry has the name, or only entries
-		// under users_dn have it.
-		similar, err = search(root, filter)
-		if err != nil || !slices.ContainsFunc(similar, func(e entry) bool { return !within(e.dn, c.usersDN) }) {
-			return similar, nil, err
+	named, err := search(c.uniqueFilter(wanted))
+	var shelved []entry
+	for _, user := range named {
+		if c.isShelved(user) {
+			shelved = append(shelved, user)
+		} else if c.covers(user.dn) {
+			matches = append(matches, user)
 		}
 	}
-	matches, err = search(c.usersDN, filter)
-	if err != nil || len(matches) > 0 {
-		return matches, nil, err
+	switch {
+	case len(matches) > 0: // an earlier holder of the name must not hide the present one
+		return matches, shelved, nil
+	case len(shelved) > 0:
+		return shelved, nil, nil
+	case err == nil && req.Leaver && wanted.mail != "": // mail is often not indexed, so a joiner is searched by it only on request
+		named, err = search(c.uniqueFilter(wanted) + equals(mail, wanted.mail))
 	}
-	if req.Leaver { // mail is often not indexed, so search by it only for a leaver
-		if wanted.mail != "" {
-			filter += equals(mail, wanted.mail)
-		}
-		similar, err = search(root, filter)
-	}
-	return nil, similar, err
+	return nil, named, err
 }

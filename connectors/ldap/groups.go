@@ -39,12 +39,16 @@ func (c *connector) groupIf(s *session, role plugins.Role, filter string, attrib
 	return c.byID(s, c.groupsDN, allOf(c.groupFilter, filter), role.ID, slices.Concat(attributes, c.groupState, []string{groupName, objectClass}))
 }
 
-// members returns the attribute name to request for a group's members.
-func (c *connector) members(s *session) string {
-	if c.ranges {
-		return s.rangeName(member, 0)
+// memberAttributes returns the names to request for a group's members.
+func (c *connector) memberAttributes(s *session) (names []string) {
+	for _, list := range c.lists {
+		if c.ranges {
+			names = append(names, s.rangeName(list.attribute, 0))
+		} else {
+			names = append(names, list.attribute)
+		}
 	}
-	return member
+	return names
 }
 
 func (c *connector) Roles(ctx context.Context, req plugins.RolesRequest) ([]plugins.Role, error) {
@@ -96,18 +100,30 @@ func (c *connector) CreateRole(ctx context.Context, req plugins.CreateRoleReques
 		if c.groupsDN == "" {
 			return role, errNoGroups
 		}
-		group := c.flavor.newGroup(role.Name)
-		group[objectClass], group[groupName] = c.groupClasses, []string{role.Name}
 		if err := c.checkGroupName(role.Name); err != nil {
 			return role, err
 		}
 		dn := rdn(groupName, role.Name) + "," + c.groupsDN
-		if err := s.add(dn, group); err != nil {
+		if err := c.addGroup(s, dn, role.Name); err != nil {
 			return role, err
 		}
 		_, role.ID, err = c.readBack(s, dn)
 		return role, err
 	})
+}
+
+func (c *connector) addGroup(s *session, dn, name string) error {
+	group := c.flavor.newGroup(name)
+	group[objectClass], group[groupName] = append([]string{"top"}, c.groupClasses...), []string{name}
+	for _, list := range c.lists {
+		if list.needsMember && containsFold(c.groupClasses, list.class) {
+			group[list.attribute] = []string{placeholderMember}
+		}
+	}
+	if containsFold(c.groupClasses, posixGroup.class) {
+		return c.addPosixGroup(s, dn, group)
+	}
+	return s.add(dn, group)
 }
 
 func (c *connector) RenameRole(ctx context.Context, req plugins.RoleRequest) error {
@@ -123,7 +139,7 @@ func (c *connector) RenameRole(ctx context.Context, req plugins.RoleRequest) err
 		if err := s.modify(group.dn, c.flavor.renamedGroup(group, name).replacements()...); err != nil {
 			return "", err
 		}
-		if err := s.rename(group.dn, rdn(groupName, name)); err != nil {
+		if err := s.move(group.dn, rdn(groupName, name), ""); err != nil {
 			return "", err
 		}
 		renamed, err := c.group(s, req.Role)
@@ -141,14 +157,19 @@ func (c *connector) RenameRole(ctx context.Context, req plugins.RoleRequest) err
 
 func (c *connector) DeleteRole(ctx context.Context, req plugins.RoleRequest) (plugins.DeleteRoleResponse, error) {
 	kept, err := call(ctx, c.pool, func(s *session) (string, error) {
-		group, err := c.group(s, req.Role, c.members(s))
+		group, err := c.group(s, req.Role, c.memberAttributes(s)...)
 		if err != nil {
 			return "", err
 		}
-		if members := slices.DeleteFunc(group.all(member), func(dn string) bool { return dn == placeholderMember }); len(members) > 0 {
-			return fmt.Sprintf("it still has members: %d, such as %s", len(members), members[0]), nil
+		for _, list := range c.listsOf(group) {
+			if members := slices.DeleteFunc(group.all(list.attribute), func(name string) bool { return name == placeholderMember }); len(members) > 0 {
+				return fmt.Sprintf("it still has members: %d, such as %s", len(members), members[0]), nil
+			}
 		}
-		parents, err := c.groupsReferencing(s, group.dn)
+		if isPosixGroup(group) {
+			return fmt.Sprintf("files may belong to its %s %s, which must not go to another group", gidNumber, group.first(gidNumber)), nil
+		}
+		parents, err := c.groupsReferencing(s, alias{dn: group.dn})
 		for _, dn := range group.all("memberOf") {
 			parents = append(parents, reference{dn, windowsGroup})
 		}

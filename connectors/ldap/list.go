@@ -3,6 +3,7 @@ package ldap
 import (
 	"context"
 	"crypto/rand"
+	"slices"
 	"sync"
 	"time"
 
@@ -20,12 +21,19 @@ type listing struct {
 	session *session
 	search  goldap.SearchRequest
 	cookie  []byte
-	// roles holds group ids by the dnKey of their members.
-	roles map[string][]string
-	// membersHidden is set if a group shows no member, although the schema demands one.
+	// thenDisabled is set while disabled_dn is still to be searched.
+	thenDisabled bool
+	// seen holds the ids so far, as a leaver may move to disabled_dn between the two searches.
+	seen map[string]bool
+	ids  idCache
+	// roles holds group ids by their members.
+	roles map[listedMember][]string
+	// membersHidden is set if bind_dn may not read the members of a group.
 	membersHidden bool
 	expiry        *time.Timer
 }
+
+type listedMember struct{ attribute, key string }
 
 // listings holds the unfinished listings by cursor.
 type listings struct{ byCursor sync.Map }
@@ -89,28 +97,59 @@ func (c *connector) List(ctx context.Context, req plugins.ListRequest) (response
 }
 
 func (c *connector) startListing(s *session, l *listing, req plugins.ListRequest) error {
-	l.search, l.cookie, l.roles = subtree(c.usersDN, c.userFilter, c.userAttributes(req.Attributes...)...), nil, map[string][]string{}
+	*l = listing{
+		search: subtree(c.usersDN, c.userFilter, c.userAttributes(req.Attributes...)...),
+		seen:   map[string]bool{}, ids: idCache{}, roles: map[listedMember][]string{},
+	}
+	l.thenDisabled = c.disabledDN != "" && !within(c.disabledDN, c.usersDN)
 	if !req.Roles {
 		return nil
 	}
-	groups, err := c.groups(s, "", c.members(s))
+	groups, err := c.groups(s, "", append(c.memberAttributes(s), objectClass)...)
+	if err != nil {
+		return err
+	}
+	emptyPosixGroups := 0
 	for _, group := range groups {
 		id, err := c.idOf(group)
 		if err != nil {
 			return err
 		}
-		l.membersHidden = l.membersHidden || c.lists[0].needsMember && len(group.all(member)) == 0
-		for _, dn := range group.all(member) {
-			key := dnKey(dn)
-			l.roles[key] = append(l.roles[key], id)
+		for _, list := range c.listsOf(group) {
+			names := group.all(list.attribute)
+			l.membersHidden = l.membersHidden || list.needsMember && len(names) == 0
+			if list == posixGroup && len(names) == 0 {
+				emptyPosixGroups++
+			}
+			for _, name := range names {
+				key := listedMember{list.attribute, list.key(name)}
+				l.roles[key] = append(l.roles[key], id)
+			}
 		}
+	}
+	if emptyPosixGroups > 0 {
+		groups, err = c.groups(s, allOf(equals(objectClass, posixGroup.class), not("("+posixGroup.attribute+"=*)")))
+		l.membersHidden = l.membersHidden || len(groups) < emptyPosixGroups
 	}
 	return err
 }
 
-func (c *connector) nextPage(s *session, l *listing, req plugins.ListRequest) (accounts []plugins.Account, err error) {
-	var users []entry
+// nextUsers reads a page of users_dn, or after its last page one of disabled_dn.
+func (c *connector) nextUsers(s *session, l *listing) (users []entry, err error) {
 	users, l.cookie, err = s.page(l.search, l.cookie)
+	if err != nil || len(l.cookie) > 0 || !l.thenDisabled {
+		return users, err
+	}
+	l.thenDisabled, l.search.BaseDN = false, c.disabledDN
+	if exists, err := s.exists(c.disabledDN); !exists {
+		return users, err
+	}
+	leavers, err := c.nextUsers(s, l)
+	return append(users, leavers...), err
+}
+
+func (c *connector) nextPage(s *session, l *listing, req plugins.ListRequest) (accounts []plugins.Account, err error) {
+	users, err := c.nextUsers(s, l)
 	if err != nil {
 		return nil, err
 	}
@@ -119,12 +158,21 @@ func (c *connector) nextPage(s *session, l *listing, req plugins.ListRequest) (a
 		wanted[name] = plugins.Value{}
 	}
 	for _, user := range users {
-		account, err := c.account(user, wanted)
+		account, err := c.account(s, l.ids, user, wanted)
 		if err != nil {
 			return nil, err
 		}
-		account.Memo = memo{DN: user.dn}.String()
-		account.Roles, account.RolesUnknown = l.roles[dnKey(user.dn)], l.membersHidden
+		if l.seen[account.ID] {
+			continue
+		}
+		l.seen[account.ID], account.RolesUnknown = true, l.membersHidden
+		for _, list := range c.lists {
+			for _, name := range list.namesOf(user) {
+				account.Roles = append(account.Roles, l.roles[listedMember{list.attribute, list.key(name)}]...)
+			}
+		}
+		slices.Sort(account.Roles)
+		account.Roles = slices.Compact(account.Roles)
 		accounts = append(accounts, account)
 	}
 	return accounts, nil

@@ -2,8 +2,12 @@ package ldap
 
 import (
 	"slices"
+	"strings"
+	"unicode"
 
 	goldap "github.com/go-ldap/ldap/v3"
+
+	"github.com/scimbridge/scimbridge/plugins"
 )
 
 const member = "member"
@@ -17,24 +21,57 @@ type memberList struct {
 	class, attribute string
 	// needsMember is set where the list must not be empty.
 	needsMember bool
+	// byLogin is set where the list has logins, and not DNs.
+	byLogin bool
 }
 
 var (
 	groupOfNames       = memberList{class: "groupOfNames", attribute: member, needsMember: true}
 	groupOfUniqueNames = memberList{class: "groupOfUniqueNames", attribute: "uniqueMember", needsMember: true}
+	posixGroup         = memberList{class: "posixGroup", attribute: "memberUid", byLogin: true}
 	windowsGroup       = memberList{class: "group", attribute: member}
 )
 
 // namesOf returns every name that the list may have for the users.
 func (l memberList) namesOf(users ...entry) (names []string) {
 	for _, user := range users {
-		names = append(names, user.dn)
+		if l.byLogin {
+			names = append(names, user.all(uid)...)
+		} else {
+			names = append(names, user.dn)
+		}
 	}
-	return names
+	return distinct(slices.DeleteFunc(names, func(name string) bool { return !l.canHold(name) }))
 }
 
-// key is the same for all spellings of a member's name.
-func (l memberList) key(name string) string { return dnKey(name) }
+// namesToAdd returns one name for each of the users.
+func (l memberList) namesToAdd(users []entry) ([]string, error) {
+	if !l.byLogin {
+		return l.namesOf(users...), nil
+	}
+	logins := make([]string, len(users))
+	for i, user := range users {
+		if logins[i] = user.name(uid); logins[i] == "" || !l.canHold(logins[i]) {
+			return nil, plugins.Errorf(plugins.Rejected, "a %s needs a member's %s in ASCII, and %s has %q", l.class, uid, user.dn, logins[i])
+		}
+	}
+	return distinct(logins), nil
+}
+
+// canHold is false for a login that the syntax of memberUid does not allow.
+func (l memberList) canHold(name string) bool {
+	return !l.byLogin || !strings.ContainsFunc(name, func(r rune) bool { return r > unicode.MaxASCII })
+}
+
+func distinct(names []string) []string { return slices.Compact(slices.Sorted(slices.Values(names))) }
+
+// key is the same for all spellings of a member's name. In a login, letter case counts.
+func (l memberList) key(name string) string {
+	if l.byLogin {
+		return name
+	}
+	return dnKey(name)
+}
 
 // holding matches the groups whose list has one of the names. Without names it is empty.
 func (l memberList) holding(names ...string) string {

@@ -99,8 +99,13 @@ func (c *connector) join(s *session, role plugins.Role, users []entry) (done []e
 	if name := group.name(groupName); c.flavor.privileged(name, group) {
 		return nil, privilegedError(name)
 	}
+	// Windows refuses to list a user in their primary group.
+	listable := slices.DeleteFunc(slices.Clone(users), func(user entry) bool { return isWindowsPrimaryGroup(group, user) })
 	for _, list := range c.listsOf(group) {
-		err := list.add(s, group.dn, list.namesOf(withoutPrimaryMembers(group, users)...)...)
+		names, err := list.namesToAdd(listable)
+		if err == nil {
+			err = list.add(s, group.dn, names...)
+		}
 		if err == nil && mayBeEmpty && list.needsMember {
 			err = list.remove(s, group.dn, placeholderMember)
 		}
@@ -114,14 +119,14 @@ func (c *connector) join(s *session, role plugins.Role, users []entry) (done []e
 // groupToJoin reads a group, and reports whether it may have placeholderMember. A filter
 // finds this out without reading the members, who may be thousands.
 func (c *connector) groupToJoin(s *session, role plugins.Role) (group entry, mayBeEmpty bool, err error) {
-	var empty string
+	var empty []string
 	for _, list := range c.lists {
 		if list.needsMember {
-			empty += list.holding(placeholderMember)
+			empty = append(empty, list.holding(placeholderMember))
 		}
 	}
-	if empty != "" {
-		if group, exists, err := c.groupIf(s, role, not(anyOf(empty))); exists || err != nil {
+	if len(empty) > 0 {
+		if group, exists, err := c.groupIf(s, role, not(anyOf(empty...))); exists || err != nil {
 			return group, false, err
 		}
 	}
@@ -134,13 +139,12 @@ func (c *connector) leave(s *session, role plugins.Role, users []entry) (done []
 	if err != nil {
 		return nil, err
 	}
-	done = withoutPrimaryMembers(group, users)
 	for _, list := range c.listsOf(group) {
-		if err := list.remove(s, group.dn, list.namesOf(done...)...); err != nil {
+		if err := list.remove(s, group.dn, list.namesOf(users...)...); err != nil {
 			return nil, err
 		}
 	}
-	return done, nil
+	return withoutPrimaryMembers(group, users), nil
 }
 
 // nonMembers returns the users whom the server shows not to be in the group. It reads the

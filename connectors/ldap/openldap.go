@@ -8,25 +8,29 @@ import (
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
-// openLDAP keeps users as inetOrgPerson and groups as groupOfNames.
+// openLDAP keeps users as inetOrgPerson.
 type openLDAP struct{}
+
+const uid = "uid"
 
 func (openLDAP) schema() *schema {
 	return &schema{
 		attributes: []plugins.Attribute{
-			{Name: "uid", Default: "user.userName", Required: true, Match: true, Hint: "it is the login, by which the user's entry is found"},
+			{Name: uid, Default: "user.userName", Required: true, Match: true, Hint: "it is the login, by which the user's entry is found"},
 			{Name: "cn", Default: `coalesce(user.displayName, user.name.formatted, trimspace("${user.name.givenName} ${user.name.familyName}"))`},
 			{Name: "sn", Default: "user.name.familyName"},
 			{Name: "givenName", Default: "user.name.givenName"},
 			{Name: "displayName", Default: "user.displayName"},
 			{Name: mail, Default: "user.email"},
 			{Name: "title", Default: "user.title"},
+			{Name: ouPath},
 		},
-		id: "entryUUID", login: "uid", naming: "uid", mandatory: []string{"cn", "sn"},
-		state:       []string{endTime, lockedTime, policyAttribute},
+		id: "entryUUID", login: uid, naming: uid, mandatory: []string{"cn", "sn"},
+		state: []string{endTime, lockedTime, policyAttribute, gidNumber}, groupState: []string{gidNumber},
 		userClasses: []string{"top", "person", "organizationalPerson", "inetOrgPerson"}, userFilter: "(objectClass=inetOrgPerson)",
-		groupClasses: []string{"top", "groupOfNames"}, groupFilter: "(objectClass=groupOfNames)",
-		lists: []memberList{groupOfNames},
+		groupClasses: []string{groupOfNames.class},
+		groupFilter:  equalsAny(objectClass, []string{groupOfNames.class, groupOfUniqueNames.class, posixGroup.class}),
+		lists:        []memberList{groupOfNames, groupOfUniqueNames, posixGroup},
 	}
 }
 
@@ -61,5 +65,5 @@ func modifyPassword(s *session, dn, password string) error {
 	return err
 }
 
-func (openLDAP) newGroup(string) values            { return values{member: {placeholderMember}} }
+func (openLDAP) newGroup(string) values            { return values{} }
 func (openLDAP) renamedGroup(entry, string) values { return nil }

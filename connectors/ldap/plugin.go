@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
+	"sync"
 
 	goldap "github.com/go-ldap/ldap/v3"
 
@@ -26,8 +27,11 @@ func Plugin() plugins.Plugin {
 			{Name: "bind_dn", Required: true, Help: "The account that the bridge signs in with."},
 			{Name: "password", Required: true, Secret: true, Help: "That account's password."},
 			{Name: "users_dn", Required: true, Help: "Where users are looked for and created."},
+			{Name: "disabled_dn", Help: "Where leavers are moved, until they return. Without it they stay in place."},
 			{Name: "groups_dn", Help: "Where groups are looked for and created. Without it groups are off."},
 			{Name: "object_classes", Type: plugins.ListSetting, Help: "Further object classes for new users, such as posixAccount."},
+			{Name: "group_classes", Type: plugins.ListSetting, Help: "The classes of new groups on OpenLDAP: groupOfNames (the default), groupOfUniqueNames or posixGroup."},
+			{Name: "first_gid_number", Type: plugins.IntSetting, Default: plugins.Text("50000"), Help: "Where the numbers of new posixGroups start."},
 			{Name: "delete_only", Type: plugins.BoolSetting, Help: "Never disables, for an OpenLDAP server that cannot lock accounts."},
 			{Name: "start_tls", Type: plugins.BoolSetting, Help: "Encrypts an ldap:// connection before signing in."},
 			{Name: "ca_file", Help: "A file of CA certificates to trust beside the system's."},
@@ -77,7 +81,7 @@ type schema struct {
 	// mandatory attributes get the login when a new user has no value for them.
 	mandatory []string
 	// state holds the attributes that say whether an account is active, and any others
-	// that disabling or enabling needs.
+	// that a change of the account or its groups needs.
 	state []string
 	// groupState holds the attributes that a change of a group needs.
 	groupState []string
@@ -90,7 +94,7 @@ type schema struct {
 	id string
 	// binaryID is set for a Windows GUID.
 	binaryID bool
-	// tracksMembers is set where groups follow a member's rename or deletion by themselves.
+	// tracksMembers is set where groups and attributes follow an entry's move or deletion by themselves.
 	tracksMembers bool
 	// uniqueNames is set where the server refuses a second account with one login.
 	uniqueNames bool
@@ -105,10 +109,16 @@ type connector struct {
 	listings listings
 	log      *slog.Logger
 
-	// groupsDN may be empty.
-	usersDN, groupsDN string
-	objectClasses     []string
-	deleteOnly        bool
+	dnAttributeCache dnAttributeCache
+	creating         loginLocks
+	// newGID is held from choosing a gidNumber until a group has it.
+	newGID sync.Mutex
+
+	// disabledDN and groupsDN may be empty.
+	usersDN, disabledDN, groupsDN string
+	objectClasses                 []string
+	firstGID                      int
+	deleteOnly                    bool
 }
 
 var _ interface {
@@ -124,10 +134,11 @@ func open(_ context.Context, config *plugins.Config) (plugins.Connector, error) 
 	c := &connector{
 		flavor: openLDAP{}, log: config.Log,
 		usersDN: strings.TrimSpace(settings.Text("users_dn")), groupsDN: strings.TrimSpace(settings.Text("groups_dn")),
+		disabledDN: strings.TrimSpace(settings.Text("disabled_dn")), firstGID: settings.Int("first_gid_number"),
 		deleteOnly: settings.Bool("delete_only"),
 	}
 	server, err := newServer(config)
-	problems := []error{err, dnProblem(settings, "users_dn"), dnProblem(settings, "groups_dn")}
+	problems := []error{err, dnProblem(settings, "users_dn"), dnProblem(settings, "disabled_dn"), dnProblem(settings, "groups_dn")}
 	if settings.Text("flavor") == "ad" {
 		c.flavor = activeDirectory{}
 	} else {
@@ -136,10 +147,16 @@ func open(_ context.Context, config *plugins.Config) (plugins.Connector, error) 
 	if size := settings.Int("page_size"); size < 1 || size > maxPageSize {
 		problems = append(problems, &plugins.SettingError{Setting: "page_size", Problem: fmt.Sprintf("must be from 1 to %d", maxPageSize)})
 	}
-	if err := errors.Join(problems...); err != nil {
-		return nil, err
+	if c.inDisabledDN(c.usersDN) {
+		problems = append(problems, &plugins.SettingError{Setting: "disabled_dn", Problem: "must not be users_dn, or lie above it"})
+	}
+	if c.firstGID < 1 || c.firstGID > maxFirstGID {
+		problems = append(problems, &plugins.SettingError{Setting: "first_gid_number", Problem: fmt.Sprintf("must be from 1 to %d", maxFirstGID)})
 	}
 	c.schema, c.pool = c.flavor.schema(), &pool{server: server}
+	if err := errors.Join(append(problems, c.useGroupClasses(settings.List("group_classes")))...); err != nil {
+		return nil, err
+	}
 	c.objectClasses = slices.Clone(c.userClasses)
 	for _, class := range settings.List("object_classes") {
 		if !containsFold(c.objectClasses, class) {
@@ -147,6 +164,20 @@ func open(_ context.Context, config *plugins.Config) (plugins.Connector, error) 
 		}
 	}
 	return c, nil
+}
+
+func (c *connector) useGroupClasses(classes []string) error {
+	known := make([]string, len(c.lists))
+	for i, list := range c.lists {
+		known[i] = list.class
+	}
+	if slices.ContainsFunc(classes, func(class string) bool { return !containsFold(known, class) }) {
+		return &plugins.SettingError{Setting: "group_classes", Problem: "can hold only " + strings.Join(known, ", ") + " with this flavor"}
+	}
+	if len(classes) > 0 {
+		c.groupClasses = classes
+	}
+	return nil
 }
 
 func dnProblem(settings plugins.Settings, name string) error {
@@ -159,7 +190,7 @@ func dnProblem(settings plugins.Settings, name string) error {
 
 func (c *connector) Describe() plugins.Description {
 	description := plugins.Description{
-		Attributes: c.attributes, OtherAttributes: true, ListShowsMatches: true,
+		Attributes: c.attributes, OtherAttributes: true, ListShowsMatches: true, ListRespells: true,
 		OnDeactivate: plugins.Disable, OnDelete: plugins.Disable,
 		Protect: slices.Concat(c.protect, c.ownName()),
 		Groups:  plugins.GroupRules{Mode: plugins.GroupsMirror, MembersPerCall: membersPerCall, NotInCreate: true},

@@ -92,6 +92,12 @@ func (s *session) read(dn string, attributes ...string) (found entry, exists boo
 	return entries[0], true, nil
 }
 
+// exists is false also for an entry that bind_dn may not see, or that another server holds.
+func (s *session) exists(dn string) (bool, error) {
+	_, exists, err := s.read(dn, noAttributes)
+	return exists, ignoreCodes(err, goldap.LDAPResultReferral)
+}
+
 // page returns the page after the cookie. The next cookie is empty after the last
 // page, and is valid only on this session.
 func (s *session) page(req goldap.SearchRequest, cookie []byte) (entries []entry, next []byte, err error) {

@@ -92,8 +92,22 @@ func (s *session) modify(dn string, changes ...goldap.Change) error {
 	return s.explainDenied(dn, s.write("change "+dn, func() error { return s.conn.Modify(&goldap.ModifyRequest{DN: dn, Changes: changes}) }))
 }
 
-func (s *session) rename(dn, rdn string) error {
-	return s.explainDenied(dn, s.write("rename "+dn+" to "+rdn, func() error { return s.conn.ModifyDN(goldap.NewModifyDNRequest(dn, rdn, true, "")) }))
+// swapValue replaces one value in one request. It does nothing if the value is gone.
+func (s *session) swapValue(dn, name, from, to string) error {
+	err := s.modify(dn, deleteValues(name, from), addValues(name, to))
+	if hasCode(err, goldap.LDAPResultAttributeOrValueExists) {
+		err = s.modify(dn, deleteValues(name, from))
+	}
+	return ignoreCodes(err, goldap.LDAPResultNoSuchAttribute)
+}
+
+// move renames an entry. With an empty parent, it stays under its own.
+func (s *session) move(dn, rdn, parent string) error {
+	what := "rename " + dn + " to " + rdn
+	if parent != "" {
+		what = "move " + dn + " to " + rdn + "," + parent
+	}
+	return s.explainDenied(dn, s.write(what, func() error { return s.conn.ModifyDN(goldap.NewModifyDNRequest(dn, rdn, true, parent)) }))
 }
 
 func (s *session) delete(dn string, controls ...goldap.Control) error {

@@ -3,66 +3,99 @@ package ldap
 import (
 	"cmp"
 	"context"
-	"fmt"
+	"hash/crc32"
 	"maps"
 	"slices"
 	"strings"
-
-	goldap "github.com/go-ldap/ldap/v3"
+	"sync"
 
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
-func (c *connector) valuesToWrite(attributes plugins.Attributes) (values, error) {
-	user, err := encode(attributes)
-	if err != nil {
-		return nil, err
+// valuesToWrite also returns the DN that ou_path names. It is empty if the attributes have no ou_path.
+func (c *connector) valuesToWrite(attributes plugins.Attributes) (user values, place string, err error) {
+	if path, given := attributes[ouPath]; given {
+		if place, err = c.placeOf(path); err != nil {
+			return nil, "", err
+		}
+		attributes = maps.Clone(attributes)
+		delete(attributes, ouPath)
+	}
+	if user, err = encode(attributes); err != nil {
+		return nil, "", err
 	}
 	if user.key(c.login) != "" && strings.TrimSpace(user.first(c.login)) == "" {
-		return nil, plugins.Errorf(plugins.Rejected, "%s must not be empty", c.login)
+		return nil, "", plugins.Errorf(plugins.Rejected, "%s must not be empty", c.login)
 	}
-	return user, c.flavor.validate(user)
+	return user, place, c.flavor.validate(user)
 }
 
 func (c *connector) Create(ctx context.Context, req plugins.CreateRequest) (plugins.Result, error) {
-	attributes := plugins.Attributes{c.login: {}}
+	attributes := plugins.Attributes{c.login: {}, ouPath: {}}
 	maps.Copy(attributes, req.Attributes)
 	return call(ctx, c.pool, func(s *session) (result plugins.Result, err error) {
-		user, err := c.valuesToWrite(attributes)
+		user, place, err := c.valuesToWrite(attributes)
 		if err != nil {
 			return result, err
 		}
-		for _, name := range c.mandatory {
-			if user.first(name) == "" {
-				user[cmp.Or(user.key(name), name)] = []string{user.first(c.login)}
-			}
+		pointers, unwritten, err := c.resolveIDs(s, user)
+		if err != nil {
+			return result, err
 		}
-		user[objectClass] = c.objectClasses
-		dn := rdn(c.naming, user.first(c.naming)) + "," + c.usersDN
-		if !c.uniqueNames {
-			if err := c.checkNamesFree(s, entry{}, c.namesIn(attributes)); err != nil {
-				return result, err
-			}
-		}
-		if err := c.flavor.addUser(s, dn, user, req.Password); err != nil {
+		dn, err := c.addUser(s, place, user, req.Password)
+		if err != nil {
 			return result, err
 		}
 		made, id, err := c.readBack(s, dn)
+		if err == nil {
+			err = c.recheckPointers(s, dn, pointers)
+		}
 		if err != nil {
 			return result, err
 		}
-		result.Account = plugins.Ref{ID: id, Name: user.first(c.login), Memo: memo{DN: made.dn}.String()}
-		groups, err := c.groupsReferencing(s, made.dn)
+		result.Account = plugins.Ref{ID: id, Name: user.first(c.login), Memo: c.memoFor(memo{}, made).String()}
+		result.Unwritten, result.Notice = unwritten, unwrittenNotice(unwritten)
+		groups, err := c.groupsReferencing(s, c.aliasOf(made))
 		if len(groups) > 0 {
-			result.Notice = "groups named this DN before the account was made, so it is a member of " + listOf(groups)
+			result.Notice = joinNotices(result.Notice, "groups named this account before it was made, so it is a member of "+listOf(groups))
 		}
 		return result, err
 	})
 }
 
+// loginLocks keeps two creates with one login apart. In different OUs, OpenLDAP would take both.
+type loginLocks [64]sync.Mutex
+
+func (l *loginLocks) of(login string) *sync.Mutex {
+	return &l[crc32.ChecksumIEEE([]byte(strings.ToLower(login)))%uint32(len(l))]
+}
+
+func (c *connector) addUser(s *session, place string, user values, password string) (dn string, err error) {
+	login := user.first(c.login)
+	for _, name := range c.mandatory {
+		if user.first(name) == "" {
+			user[cmp.Or(user.key(name), name)] = []string{login}
+		}
+	}
+	user[objectClass] = c.objectClasses
+	if !c.uniqueNames {
+		lock := c.creating.of(login)
+		lock.Lock()
+		defer lock.Unlock()
+		if err := c.checkNamesFree(s, entry{}, names{login: login}); err != nil {
+			return "", err
+		}
+	}
+	if err := c.ensurePlace(s, place); err != nil {
+		return "", err
+	}
+	dn = rdn(c.naming, user.first(c.naming)) + "," + place
+	return dn, c.flavor.addUser(s, dn, user, password)
+}
+
 // readBack gets the id of an entry that was just made.
 func (c *connector) readBack(s *session, dn string) (made entry, id string, err error) {
-	made, exists, err := s.read(dn, c.id)
+	made, exists, err := s.read(dn, c.id, c.login)
 	if err != nil {
 		return made, "", err
 	}
@@ -73,122 +106,23 @@ func (c *connector) readBack(s *session, dn string) (made entry, id string, err 
 	return made, id, err
 }
 
-func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plugins.Result, error) {
-	return call(ctx, c.pool, func(s *session) (result plugins.Result, err error) {
-		changed, err := c.valuesToWrite(req.Changed)
-		if err != nil {
-			return result, err
-		}
-		user, err := c.user(s, req.Account, append(slices.Collect(maps.Keys(changed)), c.naming)...)
-		if err != nil {
-			return result, err
-		}
-		if err := c.checkNamesFree(s, user, c.namesIn(req.Changed)); err != nil {
-			return result, err
-		}
-		keepOtherValues(user, changed, req)
-		notices := c.keepMandatory(user, changed)
-		kept := memoOf(req.Account)
-		// Finish an interrupted rename first, or the memo would lose the old DN.
-		refused, err := c.followMove(s, &kept, user)
-		if err != nil {
-			return result, err
-		}
-		renamed, err := c.change(s, user, req.Account, changed)
-		if err != nil {
-			return result, err
-		}
-		refusedNow, err := c.followMove(s, &kept, renamed)
-		result = kept.result(joinNotices(append(notices, refused, refusedNow)...))
-		result.Account.Name = cmp.Or(changed.first(c.login), renamed.name(c.login))
-		return result, err
-	})
-}
-
 // checkNamesFree stops a second account with one name, which OpenLDAP allows in another branch.
 func (c *connector) checkNamesFree(s *session, user entry, wanted names) error {
 	filter := c.uniqueFilter(wanted)
 	if filter == "" {
 		return nil
 	}
-	holders, err := s.searchAll(subtree(c.usersDN, allOf(c.userFilter, anyOf(filter)), c.id))
+	root, err := s.namingContext(c.usersDN)
+	if err != nil {
+		return err
+	}
+	holders, err := s.searchAll(subtree(root, anyOf(filter), c.id))
 	for _, holder := range holders {
-		if holder.first(c.id) != user.first(c.id) {
+		if c.covers(holder.dn) && holder.first(c.id) != user.first(c.id) {
 			return plugins.Errorf(plugins.Conflict, "%s has that name already", holder.dn)
 		}
 	}
 	return err
-}
-
-// keepOtherValues adds to the changes the values that were added by hand, such as mail
-// aliases. Only a mapped list stands for all the values of its attribute.
-func keepOtherValues(user entry, changed values, req plugins.UpdateRequest) {
-	for name, wanted := range changed {
-		if _, isList := req.Changed[name].Any().([]any); isList || len(user.all(name)) < 2 {
-			continue
-		}
-		previous, _ := texts(req.Previous[name])
-		for _, value := range user.all(name) {
-			if !containsFold(previous, value) && !containsFold(wanted, value) {
-				changed[name] = append(changed[name], value)
-			}
-		}
-	}
-}
-
-// keepMandatory drops the changes that would clear a required attribute.
-func (c *connector) keepMandatory(user entry, changed values) (notices []string) {
-	needed := slices.Clone(c.mandatory)
-	for _, part := range rdnOf(user.dn) {
-		needed = append(needed, part.Type)
-	}
-	for _, name := range needed {
-		if key := changed.key(name); key != "" && len(changed[key]) == 0 {
-			delete(changed, key)
-			notices = append(notices, fmt.Sprintf("%s cannot be empty, so it keeps its value", key))
-		}
-	}
-	return notices
-}
-
-// change writes the attributes. If the DN holds a changed attribute, it renames the
-// entry under the same parent. It returns the entry after the change.
-func (c *connector) change(s *session, user entry, ref plugins.Ref, changed values) (entry, error) {
-	plain, inName := maps.Clone(changed), values{}
-	var parts []string
-	var renames, follows bool
-	for _, part := range rdnOf(user.dn) {
-		value, login := part.Value, changed.first(c.login)
-		switch key := changed.key(part.Type); {
-		case key != "" && !slices.Contains(changed[key], value):
-			value, inName[key] = changed[key][0], changed[key]
-			delete(plain, key)
-		case key == "" && login != "" && strings.EqualFold(part.Type, c.naming) && (value == ref.Name || value == user.first(c.login)):
-			// An entry that is named after its login must free that name for the next user.
-			value, follows = login, true
-		case len(changed[key]) == 1 && len(user.all(key)) == 1:
-			delete(plain, key) // Active Directory refuses even the cn that the entry has
-		}
-		parts, renames = append(parts, rdn(part.Type, value)), renames || value != part.Value
-	}
-	if err := s.modify(user.dn, plain.replacements()...); err != nil || !renames {
-		return user, err
-	}
-	if err := s.rename(user.dn, strings.Join(parts, "+")); follows && hasCode(err, goldap.LDAPResultEntryAlreadyExists) {
-		return user, nil
-	} else if err != nil {
-		return user, err
-	}
-	renamed, err := c.user(s, ref, slices.Collect(maps.Keys(inName))...)
-	if err != nil {
-		return user, err
-	}
-	for name, all := range inName {
-		if slices.Equal(renamed.all(name), all) {
-			delete(inName, name)
-		}
-	}
-	return renamed, s.modify(renamed.dn, inName.replacements()...)
 }
 
 // withUser runs a call about one linked account.
@@ -198,22 +132,29 @@ func (c *connector) withUser(ctx context.Context, ref plugins.Ref, work func(s *
 		if err != nil {
 			return plugins.Result{}, err
 		}
-		kept := memoOf(ref)
-		kept.DN = cmp.Or(kept.DN, user.dn)
+		kept := c.completed(memoOf(ref), user)
 		notice, err := work(s, user, &kept)
 		return kept.result(notice), err
 	})
 }
 
+// Disable locks first, so that no move comes between a leaver and the lock.
 func (c *connector) Disable(ctx context.Context, req plugins.AccountRequest) (plugins.Result, error) {
 	return c.withUser(ctx, req.Account, func(s *session, user entry, kept *memo) (string, error) {
-		return "", c.flavor.disable(s, user, kept)
+		if err := c.flavor.disable(s, user, kept); err != nil {
+			return "", err
+		}
+		return c.shelve(s, req.Account, kept, user)
 	})
 }
 
 func (c *connector) Enable(ctx context.Context, req plugins.AccountRequest) (plugins.Result, error) {
 	return c.withUser(ctx, req.Account, func(s *session, user entry, kept *memo) (string, error) {
-		return "", c.flavor.enable(s, user, *kept)
+		user, notice, err := c.unshelve(s, req, kept, user)
+		if err != nil {
+			return "", err
+		}
+		return notice, c.flavor.enable(s, user, *kept)
 	})
 }
 
@@ -230,13 +171,13 @@ func (c *connector) SetPassword(ctx context.Context, req plugins.PasswordRequest
 // DN, and the next entry with that DN would inherit the memberships.
 func (c *connector) Delete(ctx context.Context, req plugins.AccountRequest) (plugins.Result, error) {
 	return c.withUser(ctx, req.Account, func(s *session, user entry, kept *memo) (string, error) {
-		formerly, err := c.formerDN(s, *kept, user)
+		former, err := c.formerAlias(s, *kept, user)
 		if err != nil {
 			return "", err
 		}
 		var notices []string
-		for _, dn := range []string{user.dn, formerly} {
-			refused, err := c.updateReferences(s, dn, "")
+		for _, each := range []alias{c.aliasOf(user), former} {
+			refused, err := c.replaceInGroups(s, each, alias{}, user)
 			if err != nil {
 				return "", err
 			}

@@ -15,6 +15,8 @@ const SlapdBase = "dc=example,dc=com"
 // SlapdOptions says what a slapd has beyond the schemas core, cosine, nis and
 // inetorgperson, and one database.
 type SlapdOptions struct {
+	// WithoutNIS leaves the schema nis out, so that Global can define its classes otherwise.
+	WithoutNIS bool
 	// Modules names modules to load, such as "ppolicy".
 	Modules []string
 	// Global and Database hold lines of slapd.conf for those two sections.
@@ -34,7 +36,6 @@ type SlapdServer struct {
 
 const slapdConfig = `include %[1]s/core.schema
 include %[1]s/cosine.schema
-include %[1]s/nis.schema
 include %[1]s/inetorgperson.schema
 TLSCertificateFile cert.pem
 TLSCertificateKeyFile key.pem
@@ -84,13 +85,16 @@ func (s *SlapdServer) initialise(options SlapdOptions) error {
 	if _, err := os.Stat(schemas); err != nil {
 		schemas = "/etc/openldap/schema"
 	}
-	var modules strings.Builder
+	var loaded strings.Builder
+	if !options.WithoutNIS {
+		fmt.Fprintf(&loaded, "include %s/nis.schema\n", schemas)
+	}
 	for _, module := range options.Modules {
-		fmt.Fprintln(&modules, "moduleload", module)
+		fmt.Fprintln(&loaded, "moduleload", module)
 	}
 	if err := errors.Join(plainErr, secureErr,
 		s.writeCertificates(s.folder, netip.MustParseAddr("127.0.0.1")),
-		s.folder.write("slapd.conf", fmt.Sprintf(slapdConfig, schemas, modules.String()+options.Global, s.BaseDN, s.AdminDN, s.Password, options.Database)),
+		s.folder.write("slapd.conf", fmt.Sprintf(slapdConfig, schemas, loaded.String()+options.Global, s.BaseDN, s.AdminDN, s.Password, options.Database)),
 		s.folder.write("entries.ldif", "dn: "+SlapdBase+"\nobjectClass: domain\n\n"+options.Entries),
 	); err != nil {
 		return err
