@@ -24,7 +24,7 @@ type recipe struct {
 	target string
 }
 
-// startRecipe runs examples/NAME.hcl as it is. Its target must have that name too.
+// startRecipe runs examples/NAME.hcl. Its target must have that name too.
 // env holds the variables that the config reads, each as NAME=value.
 func startRecipe(t *testing.T, name string, env ...string) recipe {
 	t.Helper()
@@ -33,7 +33,9 @@ func startRecipe(t *testing.T, name string, env ...string) recipe {
 	if lines := strings.Count(string(config), "\n"); lines >= 100 {
 		t.Errorf("the recipe has %d lines, and should have fewer than 100", lines)
 	}
-	r := recipe{bridgetest.New(t, string(config)), t, name}
+	// Left to itself, the bridge would make a token that the test's IdP does not have.
+	withToken := strings.Replace(string(config), `source "idp" {}`, `source "idp" { token = "`+bridgetest.Token+`" }`, 1)
+	r := recipe{bridgetest.New(t, withToken), t, name}
 	r.Env = env
 	r.Run("validate", "--connect")
 	r.Launch()
