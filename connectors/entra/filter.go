@@ -20,7 +20,7 @@ func (r *read) records() (users, groups []plugins.Record, err error) {
 	var allUsers, allGroups []directory.Entry
 	for id, user := range r.tenant.users.items {
 		if !user.removed && admitsUser(id) {
-			allUsers = append(allUsers, userEntry(id, user.properties, r.fields))
+			allUsers = append(allUsers, userEntry(id, user, r.fields))
 		}
 	}
 	for id, group := range r.tenant.groups.items {

@@ -115,6 +115,19 @@ func TestChangesAreCompleteRecords(t *testing.T) {
 	next("changes: gone:dee gone:zoe | All(ada bob) Eng(ada) gone:" + ops)
 }
 
+func TestTheManagerFollowsChanges(t *testing.T) {
+	f := newFixture(t)
+	source := f.open(t, nil)
+	read := readtest.Want(t, source, whole, everything)
+	for _, manager := range []string{"cy", "zoe", "bob", ""} {
+		f.SetManager("ada", manager)
+		read = readtest.Want(t, source, since(read), "changes: ada |")
+		if got := read.Users[0].Attributes[directory.Enterprise+"manager.value"].String(); got != manager {
+			t.Errorf("got the manager %q, want %q", got, manager)
+		}
+	}
+}
+
 func TestWhatNeedsAWholeRead(t *testing.T) {
 	for name, cause := range map[string]func(fixture){
 		"an expired token": func(f fixture) { f.ExpireLinks() },

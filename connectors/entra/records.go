@@ -35,7 +35,7 @@ var propertyName = regexp.MustCompile(`^\w+$`)
 
 // userPropertiesFor returns what to select: the mapped properties, and those that the fields begin with.
 func userPropertiesFor(fields []string) ([]string, error) {
-	selected := append(slices.Sorted(maps.Values(textProperties)), "accountEnabled", "mail", "businessPhones")
+	selected := append(slices.Sorted(maps.Values(textProperties)), "accountEnabled", "mail", "businessPhones", "manager")
 	for _, field := range fields {
 		first, _, _ := strings.Cut(field, ".")
 		if !propertyName.MatchString(first) {
@@ -48,8 +48,8 @@ func userPropertiesFor(fields []string) ([]string, error) {
 	return selected, nil
 }
 
-func userEntry(id string, p properties, fields []string) directory.Entry {
-	texts := map[string]string{}
+func userEntry(id string, user *item, fields []string) directory.Entry {
+	p, texts := user.properties, map[string]string{directory.Enterprise + "manager.value": user.manager}
 	for path, name := range textProperties {
 		texts[path] = p.text(name)
 	}

@@ -12,6 +12,7 @@ type object struct {
 	Type    string    `json:"@odata.type"`
 	Removed *struct{} `json:"@removed"`
 	Members []object  `json:"members@delta"`
+	Manager []object  `json:"manager@delta"`
 
 	properties properties
 }
@@ -58,6 +59,7 @@ type item struct {
 	properties properties
 	// members is nil until Graph has shown a member.
 	members map[string]bool
+	manager string
 	removed bool
 }
 
@@ -92,6 +94,14 @@ func (c *collection) merge(o object) (sure bool) {
 			delete(it.members, member.ID)
 		} else {
 			it.members[member.ID] = true
+		}
+	}
+	// A change of manager has the old and the new one, in either order.
+	for _, manager := range o.Manager {
+		if manager.Removed == nil {
+			it.manager = manager.ID
+		} else if manager.ID == it.manager {
+			it.manager = ""
 		}
 	}
 	return sure

@@ -86,10 +86,7 @@ func (r *read) listMembers() {
 }
 
 func (r *read) result() (*plugins.ReadResponse, error) {
-	var users []directory.Entry
-	for _, raw := range r.userList.all() {
-		users = append(users, userEntry(raw, r.fields))
-	}
+	users := userEntries(r.userList.all(), r.fields)
 	everyone := r.userList.ids()
 	known := map[string][]string{r.userList.path: everyone, r.groupList.path: r.groupList.ids()}
 	for i := range r.groups {

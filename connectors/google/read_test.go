@@ -95,6 +95,7 @@ func TestAUsersAttributesAndRow(t *testing.T) {
 		"organizations": []values{{"title": "Student"}, {"title": "Analyst", "department": "R&D", "primary": true}},
 		"externalIds":   []values{{"type": "login_id", "value": "ab"}, {"type": "organization", "value": "0042"}},
 		"phones":        []values{{"type": "mobile", "value": "+44 1"}},
+		"relations":     []values{{"type": "manager", "value": "Zoe@example.com"}},
 		"customSchemas": values{"HR": values{"Badge": 7}},
 	}})
 	fields := []string{"customschemas.hr.badge", "ORGUNITPATH", "organizations.title", "recoveryEmail"}
@@ -103,6 +104,7 @@ func TestAUsersAttributesAndRow(t *testing.T) {
 		"userName": "ada@example.com", "active": true, "displayName": "Ada Byron", "name.givenName": "Ada", "name.familyName": "Byron",
 		`emails[type eq "work"].value`: "ada@example.com", `emails[type eq "work"].primary`: true, `phoneNumbers[type eq "mobile"].value`: "+44 1",
 		"title": "Analyst", directory.Enterprise + "department": "R&D", directory.Enterprise + "employeeNumber": "0042",
+		directory.Enterprise + "manager.value": "zoe",
 	})
 	wantRow := readtest.Settings(t, values{fields[0]: 7, fields[1]: "/", fields[2]: []string{"Student", "Analyst"}, fields[3]: ""})
 	if !maps.Equal(ada.Attributes, want) || !maps.Equal(ada.Row, wantRow) {

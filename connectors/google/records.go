@@ -34,11 +34,11 @@ func projectionFor(fields []string) (string, error) {
 }
 
 type user struct {
-	ID, PrimaryEmail    string
-	Suspended, Archived bool
-	Name                struct{ GivenName, FamilyName, FullName, DisplayName string }
-	Organizations       []organization
-	Phones, ExternalIDs typedValues
+	ID, PrimaryEmail               string
+	Suspended, Archived            bool
+	Name                           struct{ GivenName, FamilyName, FullName, DisplayName string }
+	Organizations                  []organization
+	Phones, ExternalIDs, Relations typedValues
 }
 
 type organization struct {
@@ -57,7 +57,22 @@ func (values typedValues) first(kind string) string {
 	return ""
 }
 
-func userEntry(raw json.RawMessage, fields []string) directory.Entry {
+// userEntries also turns each manager's address into an id, if the manager is among the users.
+func userEntries(all []json.RawMessage, fields []string) []directory.Entry {
+	entries, managers, ids := make([]directory.Entry, len(all)), make([]string, len(all)), map[string]string{}
+	for i, raw := range all {
+		entries[i], managers[i] = userEntry(raw, fields)
+		ids[entries[i].Name] = entries[i].ID
+	}
+	for i, manager := range managers {
+		if manager != "" && ids[manager] != "" {
+			entries[i].Attributes[directory.Enterprise+"manager.value"] = plugins.Text(ids[manager])
+		}
+	}
+	return entries
+}
+
+func userEntry(raw json.RawMessage, fields []string) (entry directory.Entry, manager string) {
 	var u user
 	// After a value of the wrong type, Unmarshal still fills in the others.
 	err := json.Unmarshal(raw, &u)
@@ -66,7 +81,7 @@ func userEntry(raw json.RawMessage, fields []string) directory.Entry {
 	if len(u.Organizations) > 0 {
 		job = u.Organizations[max(0, slices.IndexFunc(u.Organizations, func(o organization) bool { return o.Primary }))]
 	}
-	entry := directory.Entry{Name: email, Record: plugins.Record{
+	entry = directory.Entry{Name: email, Record: plugins.Record{
 		ID: u.ID, Place: place("user", email, u.ID),
 		Attributes: directory.UserAttributes(!u.Suspended && !u.Archived, email, map[string]string{
 			"userName":        email,
@@ -94,7 +109,7 @@ func userEntry(raw json.RawMessage, fields []string) directory.Entry {
 	case u.ID == "" || email == "":
 		entry.Problem = "Google's record lacks its id or its primaryEmail"
 	}
-	return entry
+	return entry, strings.ToLower(strings.TrimSpace(u.Relations.first("manager")))
 }
 
 func groupEntry(raw json.RawMessage) directory.Entry {

@@ -40,6 +40,21 @@ func (s *Simulator) RemoveMember(group, id string) {
 	s.change(func() { s.objects[group].members[id] = stamped[bool]{false, s.clock} })
 }
 
+// SetManager gives a user a manager, or none for "".
+func (s *Simulator) SetManager(user, manager string) {
+	s.change(func() {
+		links := s.objects[user].members
+		for id, link := range links {
+			if link.value {
+				links[id] = stamped[bool]{false, s.clock}
+			}
+		}
+		if manager != "" {
+			links[manager] = stamped[bool]{true, s.clock}
+		}
+	})
+}
+
 // Delete moves an object to the recycle bin. It keeps its memberships, so no group changes.
 func (s *Simulator) Delete(id string) {
 	s.change(func() { s.objects[id].removed = stamped[string]{"changed", s.clock} })

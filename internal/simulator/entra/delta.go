@@ -56,6 +56,7 @@ func (s *Simulator) servePage(w http.ResponseWriter, r *http.Request, st state, 
 // changes returns a round's objects. The further parts of large groups come at its end.
 func (s *Simulator) changes(kind string, st state) []Properties {
 	since := max(0, st.since-s.replays)
+	relation := map[string]string{"user": "manager", "group": "members"}[kind]
 	var firstParts, furtherParts []Properties
 	for _, id := range slices.Sorted(maps.Keys(s.objects)) {
 		e := s.objects[id]
@@ -77,17 +78,17 @@ func (s *Simulator) changes(kind string, st state) []Properties {
 			}
 		}
 		var members []Properties
-		if slices.Contains(st.selected, "members") {
+		if slices.Contains(st.selected, relation) {
 			members = s.memberChanges(e, since)
 		}
 		parts := slices.Collect(slices.Chunk(members, s.pageSize))
 		for i, part := range parts {
 			if i == 0 {
-				object["members@delta"] = part
+				object[relation+"@delta"] = part
 				continue
 			}
 			further := maps.Clone(object)
-			further["members@delta"] = part
+			further[relation+"@delta"] = part
 			furtherParts = append(furtherParts, further)
 		}
 		if isNew || len(object) > 1 {

@@ -45,7 +45,8 @@ type Simulator struct {
 type entity struct {
 	kind       string // "user" or "group"
 	properties map[string]stamped[any]
-	members    map[string]stamped[bool]
+	// members holds a group's members, or a user's manager.
+	members map[string]stamped[bool]
 	// removed is the reason, and "" for an object that exists. Its time is that of the creation, deletion or restore.
 	removed stamped[string]
 }
