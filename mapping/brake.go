@@ -57,7 +57,9 @@ func (d *Decision) Release(harms []link.Harm) link.Account {
 // that, it is a step of its own, so that the other changes go on.
 func (d *Decision) countClears() {
 	for i, step := range slices.Backward(d.Steps) {
-		if step.Op != Update || len(step.Cleared()) == 0 {
+		// The loss of a manager's account was counted, if at all, for the manager.
+		lost := slices.DeleteFunc(step.Cleared(), func(name string) bool { return slices.Contains(d.desired.followers, name) })
+		if step.Op != Update || len(lost) == 0 {
 			continue
 		}
 		d.Steps[i].Harm = link.FieldCleared

@@ -37,6 +37,8 @@ type checker struct {
 func newChecker(c *compiler, e *expression, loaded map[int]cty.Value) *checker {
 	root := pureContext.NewChild()
 	root.Variables, root.Functions = map[string]cty.Value{}, pathFunctions(&c.reads, nil)
+	root.Functions[accountName] = accountFunction(nil)
+	maps.Copy(root.Functions, new(generator).functions())
 	return &checker{compiler: c, checked: e, loaded: loaded, root: root, context: root, splats: map[*hclsyntax.AnonSymbolExpr]hclsyntax.Expression{}}
 }
 
@@ -163,6 +165,8 @@ func (k *checker) enterCall(call *hclsyntax.FunctionCallExpr) {
 		k.tries++
 	case "attr", "attrs":
 		k.readsUser, k.reads.byPath = true, true
+	case accountName, uniqueName, sequenceName, randomName, bcryptName:
+		k.enterAttributeCall(call)
 	case "env", "file":
 		value, ok := k.loaded[call.Range().Start.Byte]
 		if !ok {
@@ -176,7 +180,7 @@ func (k *checker) enterCall(call *hclsyntax.FunctionCallExpr) {
 		call.Args, k.loadedValue = []hclsyntax.Expression{literal}, literal
 	default:
 		if _, known := pureContext.Functions[call.Name]; !known {
-			names := append(slices.Collect(maps.Keys(Functions())), "attr", "attrs", "env", "file")
+			names := append(slices.Collect(maps.Keys(Functions())), "attr", "attrs", "env", "file", accountName, uniqueName, sequenceName, randomName, bcryptName)
 			advice := Advise(call.Name, names)
 			if advice == "" {
 				advice = "The functions are listed in docs/mapping.md."

@@ -21,6 +21,10 @@ func (k *checker) variable(node *hclsyntax.ScopeTraversalExpr) {
 			return
 		}
 	}
+	if root == onCreateKey {
+		k.onCreateVariable(node)
+		return
+	}
 	if root != "user" {
 		k.unknownVariable(root, node.Range())
 		return

@@ -17,8 +17,10 @@ import (
 
 // expressions are the parts of the rules that are evaluated for each user.
 type expressions struct {
-	scope        *expression
-	attributes   []attributeRule
+	scope      *expression
+	attributes []attributeRule
+	// onCreate has each rule after those that it reads.
+	onCreate     []onCreateRule
 	onDeactivate *expression
 	onDelete     *expression
 	// actions are the actions that the connector supports, the least destructive first.
@@ -35,6 +37,7 @@ type expressions struct {
 
 type attributeRule struct {
 	plugins.Attribute
+	spec  AttributeSpec
 	value *expression
 }
 
@@ -42,9 +45,11 @@ type attributeRule struct {
 type compiler struct {
 	spec        Spec
 	description plugins.Description
-	reads       userReads
-	groupTexts  []groupText
-	diags       hcl.Diagnostics
+	// attribute is set while the value of one is compiled.
+	attribute  *AttributeSpec
+	reads      userReads
+	groupTexts []groupText
+	diags      hcl.Diagnostics
 }
 
 // Compile merges a target's rules with its connector's defaults. It returns either the
@@ -53,7 +58,7 @@ func Compile(spec Spec, description plugins.Description) (*Rules, hcl.Diagnostic
 	c := &compiler{spec: spec, description: description, reads: newUserReads()}
 	rules := &Rules{Groups: c.groupPolicy(), Pools: map[link.Pool]int{}}
 	rules.scope, rules.Scope = c.condition("scope", spec.Scope), oneLine(spec.Scope.Source)
-	rules.attributes = c.attributeRules()
+	rules.attributes, rules.onCreate = c.splitOnCreate(c.attributeRules())
 	rules.MatchBy = c.matchBy(rules.attributes)
 	rules.actions = c.availableActions()
 	rules.onDeactivate = c.action("on_deactivate", spec.OnDeactivate, description.OnDeactivate)
@@ -69,12 +74,7 @@ func Compile(spec Spec, description plugins.Description) (*Rules, hcl.Diagnostic
 
 	rules.reads, rules.groupTexts, rules.CanDisable = c.reads, c.groupTexts, description.CannotDisable == ""
 	rules.Licenses = slices.Sorted(maps.Keys(rules.licenses))
-	for _, rule := range rules.attributes {
-		rules.Attributes = append(rules.Attributes, rule.Name)
-		if rule.Match {
-			rules.MatchOn = append(rules.MatchOn, rule.Name)
-		}
-	}
+	rules.nameAttributes()
 	rules.ownMatching, rules.kinds = description.OwnMatching, rules.classifyAttributes()
 	rules.Fingerprint = fingerprint(rules, description)
 	return rules, c.diags
@@ -87,7 +87,7 @@ func Check(spec Spec) hcl.Diagnostics {
 	c.condition("scope", spec.Scope)
 	for _, attribute := range spec.Attributes {
 		if !isUnmapped(attribute) {
-			c.expression(attribute.Value)
+			c.attributeExpression(attribute)
 		}
 	}
 	c.action("on_deactivate", spec.OnDeactivate, "")

@@ -19,10 +19,10 @@ func (c *compiler) attributeRules() []attributeRule {
 		if !isWritten {
 			spec.Range = c.spec.Range
 		}
-		rule := attributeRule{Attribute: attribute}
+		rule := attributeRule{Attribute: attribute, spec: spec}
 		switch {
 		case isWritten && !isUnmapped(spec):
-			rule.value = c.expression(spec.Value)
+			rule.value = c.attributeExpression(spec)
 		case !isWritten && attribute.Default != "":
 			rule.value = c.defaultExpression(attribute)
 		case attribute.Required:
@@ -45,6 +45,25 @@ func (c *compiler) attributeRules() []attributeRule {
 	return rules
 }
 
+// nameAttributes fills in the rules' lists of names.
+func (r *Rules) nameAttributes() {
+	add := func(names *[]string, name string, belongs bool) {
+		if belongs {
+			*names = addSorted(*names, name)
+		}
+	}
+	for _, rule := range r.attributes {
+		add(&r.Attributes, rule.Name, true)
+		add(&r.MatchOn, rule.Name, rule.Match)
+	}
+	for _, rule := range r.onCreate {
+		add(&r.OnCreate, rule.Name, true)
+		add(&r.MatchOn, rule.Name, rule.Match)
+		add(&r.Unique, rule.Name, rule.counts())
+		add(&r.Random, rule.Name, rule.secret)
+	}
+}
+
 func isUnmapped(spec AttributeSpec) bool { return strings.TrimSpace(spec.Value.Source) == "null" }
 
 // writtenAttributes returns the connector's attributes, followed by the attributes
@@ -61,6 +80,9 @@ func (c *compiler) writtenAttributes() ([]plugins.Attribute, map[string]Attribut
 		name, known := knownSpelling(spec.Name, names)
 		first, twice := written[name]
 		switch {
+		case twice && spec.OnCreate && !first.OnCreate && isUnmapped(first):
+			written[name] = spec
+			continue
 		case twice:
 			c.fail(spec.Range, "Keep one of the two.", "the attribute %q is already mapped on line %d", spec.Name, first.Range.Start.Line)
 		case known:
@@ -75,7 +97,7 @@ func (c *compiler) writtenAttributes() ([]plugins.Attribute, map[string]Attribut
 		default:
 			c.fail(spec.Range, Advise(spec.Name, names), "this target has no attribute %q", spec.Name)
 		}
-		c.expression(spec.Value) // report the mistakes in its expression too
+		c.attributeExpression(spec) // report the mistakes in its expression too
 	}
 	return declared, written
 }
@@ -84,7 +106,7 @@ func (c *compiler) writtenAttributes() ([]plugins.Attribute, map[string]Attribut
 // default has no line of its own.
 func (c *compiler) defaultExpression(attribute plugins.Attribute) *expression {
 	before := len(c.diags)
-	e := c.expression(Expression{Source: attribute.Default})
+	e := c.attributeExpression(AttributeSpec{Value: Expression{Source: attribute.Default}})
 	for _, diag := range c.diags[before:] {
 		diag.Summary = fmt.Sprintf("the connector's default for %q is wrong: %s", attribute.Name, diag.Summary)
 		diag.Subject, diag.Context = c.spec.Range.Ptr(), nil
@@ -120,6 +142,10 @@ func (c *compiler) matchBy(rules []attributeRule) (names []string) {
 	}
 	for _, given := range written.Value {
 		name, known := knownSpelling(given, mapped)
+		if slices.ContainsFunc(c.spec.Attributes, func(spec AttributeSpec) bool { return spec.OnCreate && strings.EqualFold(spec.Name, given) }) {
+			c.fail(written.Range, "Name an attribute that follows the user, such as the email.", "match names %q, which only a new account gets", given)
+			continue
+		}
 		if !known {
 			c.fail(written.Range, Advise(given, mapped), "match names %q, which is not a mapped attribute", given)
 			continue

@@ -86,6 +86,7 @@ func (r *Rules) decide(user User, want desired, current link.Account) Decision {
 	d.countClears()
 	d.applyAcceptance()
 	d.pruneLink(idle)
+	d.noteReferences()
 	return d
 }
 

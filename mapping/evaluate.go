@@ -31,7 +31,7 @@ func (r *Rules) evaluate(user User) desired {
 	if want.scopeErr != nil {
 		want.scopeErr = fmt.Errorf("the scope cannot be worked out: %w", want.scopeErr)
 	}
-	want.attributes, want.attributeErrs = r.desiredAttributes(subject)
+	r.desiredAttributes(subject, &want)
 	want.onDeactivate, want.onDelete = r.desiredAction(r.onDeactivate, tested), r.desiredAction(r.onDelete, tested)
 	want.protectedNames, want.protectedUser, want.protectErr = r.desiredProtection(tested)
 	if want.protectErr != nil {
@@ -43,17 +43,19 @@ func (r *Rules) evaluate(user User) desired {
 	return want
 }
 
-func (r *Rules) desiredAttributes(s *subject) (plugins.Attributes, map[string]error) {
-	values := make(plugins.Attributes, len(r.attributes))
-	var errs map[string]error
+func (r *Rules) desiredAttributes(s *subject, want *desired) {
+	want.attributes = make(plugins.Attributes, len(r.attributes))
 	for _, rule := range r.attributes {
+		s.references = nil
 		if value, err := rule.check(rule.value.mapped(s)); err != nil {
-			errs = withError(errs, rule.Name, err)
+			want.attributeErrs = withError(want.attributeErrs, rule.Name, err)
 		} else {
-			values[rule.Name] = value
+			want.attributes[rule.Name] = value
+		}
+		if s.user.meansUsers(s.references) {
+			want.followers = append(want.followers, rule.Name)
 		}
 	}
-	return values, errs
 }
 
 func (r *Rules) desiredLicenses(s *subject) (map[string]bool, map[string]error) {

@@ -32,6 +32,9 @@ type expression struct {
 	constant bool
 	// loaded is set if the expression uses env() or file(), and so may hold a secret.
 	loaded bool
+	// calls holds the functions of attributes and of on_create that it calls. uses names the values of on_create that it reads.
+	calls map[string]bool
+	uses  []string
 	// reference or path is set if the expression returns one attribute unchanged.
 	reference string
 	path      *attrPath
@@ -40,7 +43,7 @@ type expression struct {
 // expression compiles one expression. After a mistake its preview is dynamic, so that
 // later checks report nothing more.
 func (c *compiler) expression(written Expression) *expression {
-	e := &expression{text: oneLine(written.Source), canonical: canonicalForm(written), preview: cty.DynamicVal, loaded: len(written.Loaded) > 0}
+	e := &expression{text: oneLine(written.Source), canonical: canonicalForm(written), preview: cty.DynamicVal, loaded: len(written.Loaded) > 0, calls: map[string]bool{}}
 	start := written.Range.Start
 	if start.Line == 0 {
 		start = hcl.InitialPos

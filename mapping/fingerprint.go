@@ -36,6 +36,9 @@ func fingerprint(r *Rules, description plugins.Description) string {
 		fmt.Fprintf(digest, "license %q %q\n", name, r.licenses[name].canonical)
 	}
 	// The lines below are absent from the rules that earlier releases could have.
+	for _, rule := range r.onCreate {
+		fmt.Fprintf(digest, "on_create %q %q %t %t %q\n", rule.Name, rule.value.canonical, rule.Required, rule.Match, rule.OneOf)
+	}
 	if len(r.MatchBy) > 0 {
 		fmt.Fprintf(digest, "match %q\n", r.MatchBy)
 	}

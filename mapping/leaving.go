@@ -173,7 +173,7 @@ func (d *Decision) afterPurge() link.Idle {
 		d.Reason = "the account is protected"
 		return link.Protected
 	case d.Link.State == link.Missing:
-		d.Link, d.LinkChanged = link.Account{User: d.Link.User}, true
+		d.Link, d.LinkChanged = link.Account{User: d.Link.User, Reserved: d.Link.Reserved}, true
 	case d.expired():
 		d.deleteExpired()
 	case d.Link.State == link.None, d.Link.State == link.Disabled && d.Link.Switching == "":

@@ -96,11 +96,12 @@ func (p profile) fullNameKeys() (names []string) {
 }
 
 // NeedsListing reports whether the user's account cannot be chosen without the app's listing.
-func (d *Decision) NeedsListing() bool { return d.rules.MatchesByListing() || d.seeksLookAlikes() }
+func (d *Decision) NeedsListing() bool { return d.NeedsFreshListing() || d.seeksLookAlikes() }
 
-// MatchesByListing reports whether the config's match has an attribute that the app may be unable to search by.
-func (r *Rules) MatchesByListing() bool {
-	return slices.ContainsFunc(r.MatchBy, func(name string) bool { return !slices.Contains(r.MatchOn, name) })
+// NeedsFreshListing reports whether the user's account is matched by, or needs a free value of, an attribute that the app may be unable to search by.
+func (d *Decision) NeedsFreshListing() bool {
+	noName := func(name string) bool { return !slices.Contains(d.rules.MatchOn, name) }
+	return slices.ContainsFunc(d.rules.MatchBy, noName) || (d.Action == "" && slices.ContainsFunc(d.rules.Unique, noName))
 }
 
 func (d *Decision) seeksLookAlikes() bool {
@@ -128,5 +129,10 @@ func (r *Rules) addressNames(person profile) (names []string) {
 
 // IdentifyingAttributes names, sorted, what a listing must show for accounts to be matched.
 func (r *Rules) IdentifyingAttributes() []string {
-	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(r.MatchOn, r.MatchBy, slices.Collect(maps.Keys(r.kinds))))))
+	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(r.MatchOn, r.MatchBy, r.Unique, slices.Collect(maps.Keys(r.kinds))))))
+}
+
+// ListedAttributes names, sorted, all that the rules need to see of an account.
+func (r *Rules) ListedAttributes() []string {
+	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(r.Attributes, r.MatchOn, r.Unique))))
 }

@@ -25,6 +25,9 @@ type Rules struct {
 	Scope string
 	// Attributes names, sorted, what is mapped.
 	Attributes []string
+	// OnCreate names, sorted, what only a new account gets. Unique names those of them that
+	// have unique() or sequence(), and Random those whose value is never recorded.
+	OnCreate, Unique, Random []string
 	// MatchOn names, sorted, the attributes that hold an account's names, by which the connector finds it.
 	MatchOn []string
 	// MatchBy is the config's match: the attributes by which an existing account is looked for first, in order.
@@ -85,6 +88,8 @@ type User struct {
 	Document []byte
 	// LastActive is the Document of an inactive user before the deactivation.
 	LastActive []byte
+	// Referents holds what each of [Rules.References] means.
+	Referents map[string]Referent
 	// Groups are, for a deleted user, those at the time of deletion.
 	Groups []Group
 }
@@ -112,6 +117,8 @@ type desired struct {
 	// value that is not among those allowed.
 	attributes    plugins.Attributes
 	attributeErrs map[string]error
+	// followers names the attributes that refer to users of the source. They are empty by rights while such a user has no account.
+	followers []string
 	// onDeactivate and onDelete are always usable. If an expression fails, its action
 	// is the least destructive action that the connector supports.
 	onDeactivate plugins.Action

@@ -40,9 +40,9 @@ type SearchKey struct {
 func (d *Decision) SearchKeys() []SearchKey {
 	var keys []SearchKey
 	add := func(attributes plugins.Attributes, trust Trust) {
-		claims := d.rules.Claims(attributes)
-		known := func(key SearchKey) bool { return slices.Equal(d.rules.Claims(key.Attributes), claims) }
-		if len(claims) > 0 && !slices.ContainsFunc(keys, known) {
+		names := d.rules.searchNames(attributes)
+		known := func(key SearchKey) bool { return slices.Equal(d.rules.searchNames(key.Attributes), names) }
+		if len(names) > 0 && !slices.ContainsFunc(keys, known) {
 			keys = append(keys, SearchKey{attributes, trust})
 		}
 	}
@@ -58,9 +58,18 @@ func (d *Decision) SearchKeys() []SearchKey {
 		}
 	}
 	if d.Link.State == link.Missing {
-		add(d.Link.Attributes, SameID)
+		add(d.rules.NamedAs(d.Link.Ref, d.Link.Attributes), SameID)
 	}
 	return keys
+}
+
+// searchNames returns what a search with these attributes goes by: their claims, or the
+// values of the config's match if the user has no name before their account is made.
+func (r *Rules) searchNames(attributes plugins.Attributes) []string {
+	if claims := r.Claims(attributes); len(claims) > 0 || !r.MakesNames() {
+		return claims
+	}
+	return r.MatchValues(attributes)
 }
 
 // searchAttributes returns the user's attributes. For a leaver, the attributes from
@@ -125,7 +134,7 @@ func (d *Decision) search() {
 		d.addProblem(d.desired.protectErr, true)
 		return
 	case len(d.SearchKeys()) == 0:
-		for _, name := range d.rules.MatchOn {
+		for _, name := range slices.Concat(d.rules.MatchOn, d.rules.MatchBy) {
 			if err := d.desired.attributeErrs[name]; err != nil {
 				d.addProblem(fmt.Errorf("the leaver's account cannot be looked for: %w", err), true)
 			}

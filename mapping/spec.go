@@ -46,6 +46,8 @@ type AttributeSpec struct {
 	Name  string
 	Range hcl.Range
 	Value Expression
+	// OnCreate is set for an entry of on_create.
+	OnCreate bool
 }
 
 // LicenseSpec is the rule for one named licence.

@@ -45,10 +45,10 @@ func (d *Decision) SuspectKeys() (names, addresses []plugins.Attributes) {
 	}
 	var searched []string
 	for _, key := range d.SearchKeys() {
-		searched = append(searched, d.rules.Claims(key.Attributes)...)
+		searched = append(searched, d.rules.searchNames(key.Attributes)...)
 	}
 	for _, attributes := range d.searchAttributes() {
-		claims := d.rules.Claims(attributes)
+		claims := d.rules.searchNames(attributes)
 		if slices.ContainsFunc(claims, func(claim string) bool { return !slices.Contains(searched, claim) }) {
 			names, searched = append(names, attributes), append(searched, claims...)
 		}

@@ -38,6 +38,9 @@ func (d *Decision) Begin(current link.Account, write Write, now time.Time) link.
 		return next // a read follows each of these anyway, or none could tell
 	case Provision:
 		next.Creating = &link.Creation{Key: write.CreateKey, Attributes: Overlay(nil, d.Attributes)}
+		if next.Chosen != nil {
+			next.Creating.Attributes = Overlay(d.Attributes, next.Chosen.Values)
+		}
 		next.Claims, next.Roles, next.Replaced = d.rules.Claims(next.Creating.Attributes), nil, d.user.Replaced
 	case Update:
 		for name, value := range write.Changed {
@@ -105,6 +108,9 @@ func (d *Decision) Confirm(intent link.Account, write Write, result plugins.Resu
 			User: next.User, ByHand: next.ByHand, Ref: next.Ref, State: link.Active,
 			Attributes: next.Creating.Attributes, Notice: result.Notice, Recheck: next.Recheck, Repairing: next.Repairing,
 			Former: next.Former, Replaced: next.Replaced, Counted: next.Counted.With(link.AccessLost, time.Time{}), Created: at.Now,
+		}
+		for _, name := range result.Unwritten {
+			next.Attributes = Overlay(next.Attributes, plugins.Attributes{name: {}})
 		}
 		for _, id := range result.Roles {
 			confirmRole(&next, id, write.Grants)

@@ -73,6 +73,8 @@ type userReads struct {
 	paths map[string]attrPath
 	// byPath is set if attr() or attrs() is called at all.
 	byPath bool
+	// accounts is set if account() is called at all.
+	accounts bool
 }
 
 func newUserReads() userReads {
@@ -138,6 +140,8 @@ type subject struct {
 	others  map[string]cty.Value
 	reads   *userReads
 	context *hcl.EvalContext
+	// references holds the arguments that account() has been given.
+	references []string
 	// err is set if the document does not parse.
 	err error
 }
@@ -172,8 +176,9 @@ func (s *subject) evalContext() *hcl.EvalContext {
 	for name, text := range s.texts {
 		s.context.Variables[name] = typedValue(text, cty.String)
 	}
-	if s.reads.byPath {
+	if s.reads.byPath || s.reads.accounts {
 		s.context.Functions = pathFunctions(s.reads, s.document)
+		s.context.Functions[accountName] = accountFunction(s)
 	}
 	return s.context
 }

@@ -57,7 +57,7 @@ func (s *server) track(ctx context.Context, in proto.Message, call func(context.
 	timer := new(waitTimer)
 	s.calls.Store(id, timer)
 	defer s.calls.Delete(id)
-	defer s.config.secrets.Hold(pb.PasswordIn(in))()
+	defer s.config.secrets.Hold(pb.SecretsIn(in)...)()
 	return s.recoverAndConvert(ctx, func() error { return call(context.WithValue(ctx, waitTimerKey{}, timer)) })
 }
 

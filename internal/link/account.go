@@ -58,6 +58,8 @@ type Account struct {
 	Recheck *Recheck `json:"recheck,omitempty"`
 	// Creating is an unconfirmed create.
 	Creating *Creation `json:"creating,omitempty"`
+	// Chosen holds the values of on_create, from the first try at a create until the user has an account.
+	Chosen *Chosen `json:"chosen,omitempty"`
 	// Switching is an unconfirmed change of state.
 	Switching Switch `json:"switching,omitempty"`
 	// Sent holds the unconfirmed values of an update.
@@ -74,6 +76,13 @@ type Account struct {
 	// Claims holds the names that an unconfirmed create, rename or delete uses. Until
 	// the write is confirmed, no other user may adopt an account by these names.
 	Claims []string `json:"claims,omitempty"`
+
+	// Reserved holds, sorted, digests of the unique values that the user's accounts have had. It outlasts a purge, so that nobody gets them again.
+	Reserved []string `json:"reserved,omitempty"`
+	// Refers holds digests of the references to other users in the user's attributes, and of the ids of those users.
+	Refers []string `json:"refers,omitempty"`
+	// KnownAs is a digest of the references that mean this user, and of the account that they give.
+	KnownAs string `json:"known_as,omitempty"`
 
 	// Searched is a digest of the names under which a leaver is known to have
 	// no account.
@@ -131,6 +140,13 @@ type Account struct {
 type Creation struct {
 	Key        string             `json:"key"`
 	Attributes plugins.Attributes `json:"attributes"`
+}
+
+// Chosen is the values of on_create, without the random ones.
+type Chosen struct {
+	// Basis is a digest of what they were made from.
+	Basis  string             `json:"basis"`
+	Values plugins.Attributes `json:"values"`
 }
 
 // Grant is a role or licence that the bridge is responsible for.
@@ -210,6 +226,7 @@ func (a Account) Unlinked() Account {
 		User: a.User, ByHand: a.ByHand, Left: a.Left, Counted: a.Counted,
 		Recheck: a.Recheck, Clash: a.Clash, Suspects: a.Suspects, Repairing: a.Repairing,
 		Former: a.Former, Remains: a.Remains, Replaced: a.Replaced,
+		Chosen: a.Chosen, Reserved: a.Reserved, Refers: a.Refers, KnownAs: a.KnownAs,
 	}
 }
 
@@ -218,16 +235,25 @@ func (a Account) Unlinked() Account {
 // delete it.
 func (a Account) Purged() Account {
 	if a.State == None && a.Remains != nil && a.Remains.Seen {
-		return Account{User: a.User, Remains: &Remains{Account: plugins.Ref{ID: a.Remains.Account.ID}, Seen: true, Roles: a.Remains.Roles}}
+		return Account{User: a.User, Reserved: a.Reserved, Remains: &Remains{Account: plugins.Ref{ID: a.Remains.Account.ID}, Seen: true, Roles: a.Remains.Roles}}
 	}
 	if a.State == None {
-		return Account{User: a.User}
+		return Account{User: a.User, Reserved: a.Reserved}
 	}
 	return Account{
 		User: a.User, Ref: plugins.Ref{ID: a.Ref.ID}, State: a.State, Switching: a.Switching,
 		Roles: maps.Clone(a.Roles), FoundAfterLeaving: a.FoundAfterLeaving, Idle: a.Idle, Counted: a.Counted, Held: a.Held,
-		Released: a.Released, DeleteDeferred: a.DeleteDeferred,
+		Released: a.Released, DeleteDeferred: a.DeleteDeferred, Reserved: a.Reserved,
 		Left: Departure{Revoked: a.Left.Revoked}, Accepted: Acceptance{At: a.Accepted.At, GivenUp: a.Accepted.GivenUp},
+	}
+}
+
+// Reserve adds to Reserved, which copies of a link share.
+func (a *Account) Reserve(digests ...string) {
+	for _, digest := range digests {
+		if i, has := slices.BinarySearch(a.Reserved, digest); !has {
+			a.Reserved = slices.Insert(slices.Clone(a.Reserved), i, digest)
+		}
 	}
 }
 

@@ -65,6 +65,12 @@ func BlockedBy(user string) Set { return Set("blocked:" + user) }
 // Wanting is the set of users for whom the app has not taken the value with this digest.
 func Wanting(digest string) Set { return Set("want:" + digest) }
 
+// Reservers is the set of users whose account has, or had, the unique value with this digest.
+func Reservers(digest string) Set { return Set("reserved:" + digest) }
+
+// Referrers is the set of users whose attributes have the reference with this digest.
+func Referrers(digest string) Set { return Set("refers:" + digest) }
+
 // Doubters is the set of users whose conflict names the account.
 func Doubters(accountID string) Set { return Set("doubt:" + accountID) }
 
@@ -141,6 +147,12 @@ func (a Account) Sets() map[Set]time.Time {
 	add(Wanters, len(wants) > 0)
 	for _, digest := range wants {
 		add(Wanting(digest), true)
+	}
+	for _, digest := range a.Reserved {
+		add(Reservers(digest), true)
+	}
+	for _, digest := range a.Refers {
+		add(Referrers(digest), true)
 	}
 	for _, claim := range a.Claims {
 		add(Claimants(claim), true)

@@ -75,24 +75,33 @@ func (r *Redactor) AddRecent(secret string) {
 	}
 }
 
-// Hold is Add for a secret of one call, such as a user's password. It is
+// Hold is Add for the secrets of one call, such as a user's password. They are
 // forgotten ten seconds after release is called.
-func (r *Redactor) Hold(secret string) (release func()) {
-	if len(secret) < minLength {
+func (r *Redactor) Hold(secrets ...string) (release func()) {
+	var held []*entry
+	for _, secret := range secrets {
+		if len(secret) >= minLength {
+			held = append(held, &entry{secret, formsOf(secret)})
+		}
+	}
+	if len(held) == 0 {
 		return func() {}
 	}
-	held := &entry{secret, formsOf(secret)}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.held == nil {
 		r.held = map[*entry]struct{}{}
 	}
-	r.held[held] = struct{}{}
+	for _, each := range held {
+		r.held[each] = struct{}{}
+	}
 	return func() {
 		time.AfterFunc(releaseDelay, func() {
 			r.mu.Lock()
 			defer r.mu.Unlock()
-			delete(r.held, held)
+			for _, each := range held {
+				delete(r.held, each)
+			}
 		})
 	}
 }

@@ -99,8 +99,10 @@ func (b *block) rules() mapping.Spec {
 		b.fail(forward.Range, "Set it to a random text of 16 or more characters, and keep it.",
 			"forward_password needs the variable %sPASSWORD_KEY, which seals passwords until they are delivered", variablePrefix)
 	}
-	for _, entry := range b.entries("attributes") {
-		spec.Attributes = append(spec.Attributes, mapping.AttributeSpec{Name: entry.name, Range: entry.at, Value: b.rule(entry.value)})
+	for _, key := range []string{"attributes", "on_create"} {
+		for _, entry := range b.entries(key) {
+			spec.Attributes = append(spec.Attributes, mapping.AttributeSpec{Name: entry.name, Range: entry.at, Value: b.rule(entry.value), OnCreate: key == "on_create"})
+		}
 	}
 	b.single("groups", func(b *block) { spec.Groups = b.groups() })
 	// Compile checks the names, since it knows the connector's.

@@ -25,7 +25,7 @@ func (s Setup) Advise(ctx context.Context, moreActive int) (Advice, error) {
 		return advice, nil
 	}
 	ask := inventory.WithRetry(inventory.Reader{Progress: func(string) {}}, advisor.Advise)
-	reply, err := ask(ctx, plugins.AdviceRequest{Attributes: s.Rules.Attributes, MoreActive: moreActive})
+	reply, err := ask(ctx, plugins.AdviceRequest{Attributes: slices.Concat(s.Rules.Attributes, s.Rules.OnCreate), MoreActive: moreActive})
 	if err != nil {
 		return advice, fmt.Errorf("asking what the app has: %w", err)
 	}

@@ -32,8 +32,8 @@ func call[Resp, Req, In, Out any, PIn pb.Message[In], POut pb.Message[Out]](ctx 
 	if err := pb.Encode(req, PIn(in)); err != nil {
 		return none, &plugins.Error{Class: plugins.Rejected, Err: err}
 	}
-	// The plugin masks the password too, but not in what the Go runtime prints at a crash.
-	defer c.output.secrets.Hold(pb.PasswordIn(in))()
+	// The plugin masks the secrets too, but not in what the Go runtime prints at a crash.
+	defer c.output.secrets.Hold(pb.SecretsIn(in)...)()
 	p, err := c.process(ctx)
 	if err != nil {
 		return none, err

@@ -175,7 +175,7 @@ func (a *App) add(attributes plugins.Attributes, visible time.Time) *account {
 // Create implements [plugins.Connector].
 func (a *App) Create(ctx context.Context, req plugins.CreateRequest) (plugins.Result, error) {
 	login := req.Attributes[Login].String()
-	return serve(ctx, a, Call{Method: "Create", Name: login, Write: true}, func() (plugins.Result, error) {
+	return serve(ctx, a, Call{Method: "Create", Name: login, Write: true, Changed: req.Attributes}, func() (plugins.Result, error) {
 		if a.named(login) != nil && !a.options.AllowsTwins {
 			return plugins.Result{}, loginTaken(login)
 		}
@@ -183,12 +183,13 @@ func (a *App) Create(ctx context.Context, req plugins.CreateRequest) (plugins.Re
 			return plugins.Result{}, err
 		}
 		added := a.add(req.Attributes, time.Now().Add(a.options.SearchLag))
+		delete(added.Attributes, a.options.Unwritable)
 		if a.options.CreatesWithRoles {
 			for _, role := range req.Roles {
 				added.Roles = append(added.Roles, role.ID)
 			}
 		}
-		return plugins.Result{Account: added.Ref, Roles: slices.Clone(added.Roles)}, nil
+		return plugins.Result{Account: added.Ref, Roles: slices.Clone(added.Roles), Unwritten: []string{a.options.Unwritable}}, nil
 	})
 }
 
@@ -203,7 +204,7 @@ func (a *App) serveChange(ctx context.Context, call Call, ref plugins.Ref, edit 
 		if err != nil {
 			return plugins.Result{}, err
 		}
-		return plugins.Result{}, edit(found)
+		return plugins.Result{Unwritten: []string{a.options.Unwritable}}, edit(found)
 	})
 }
 
@@ -220,6 +221,7 @@ func (a *App) Update(ctx context.Context, req plugins.UpdateRequest) (plugins.Re
 			found.Name = login.String()
 		}
 		maps.Copy(found.Attributes, req.Changed)
+		delete(found.Attributes, a.options.Unwritable)
 		return nil
 	})
 }

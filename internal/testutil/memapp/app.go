@@ -50,6 +50,8 @@ type Options struct {
 	MembersPerCall int
 	// SearchesEachJoiner has the connector not say that its listing can stand in for a search.
 	SearchesEachJoiner bool
+	// Unwritable names an attribute that neither Create nor Update writes.
+	Unwritable string
 	// Unique names an attribute in which no two accounts may have one value.
 	Unique string
 	// Taken is the error for a value that is not unique, if that is no conflict.
@@ -65,7 +67,7 @@ type Call struct {
 	// Name is the login or the role name that the call is about, if any.
 	Name  string
 	Write bool
-	// Changed holds what an Update writes.
+	// Changed holds what a Create or an Update writes.
 	Changed plugins.Attributes
 	// Members holds the logins that a call for many members is about.
 	Members []string

@@ -32,6 +32,11 @@ func (l *loop) gather(task queue.Task) (batch, bool) {
 	return b, !mayGrow || task.Lane != queue.Routine
 }
 
+// gaveWay reports whether a task has gone behind other work, so that its batch can fill.
+func gaveWay(task queue.Task) bool {
+	return task.Lane == queue.Routine && task.Tries == 0 && task.Due.After(task.Since)
+}
+
 // countStarted notes how far the head of a lane has moved into the tasks that are indexed.
 func (l *loop) countStarted(b batch) {
 	if left, partly := l.untilReindex[b.first.Lane]; partly {

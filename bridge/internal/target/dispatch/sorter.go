@@ -48,17 +48,21 @@ func (l *loop) sortMark(ctx context.Context, mark queue.Mark, changes *queue.Cha
 		lane = cmp.Or(lane, queue.Routine)
 	}
 	task, err := l.d.store.Task(ctx, mark.Subject)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
+	}
+	next := renewed(task, lane, remaining)
+	l.index(next, remaining)
+	if lane == queue.Routine && gaveWay(task) && l.d.batches.hasRoom(task.Subject) {
+		next.Due = task.Due
+	}
+	switch {
 	case lane != "":
-		task = renewed(task, lane, remaining)
-		changes.Tasks = append(changes.Tasks, task)
+		changes.Tasks = append(changes.Tasks, next)
 	case task.Lane != "":
 		task.Lane = ""
 		changes.Outcomes = append(changes.Outcomes, task)
 	}
-	l.index(task, remaining)
 	return nil
 }
 

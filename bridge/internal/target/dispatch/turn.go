@@ -230,7 +230,7 @@ func (t *turn) settle() {
 		t.task.Due = frontOfLane
 	case t.task.Lane == queue.Routine && t.d.batches.hasRoom(t.task.Subject):
 		// The work that is waiting now may fill the batch, so it goes first. A task gives way only once.
-		if !t.task.Due.After(t.task.Since) {
+		if !gaveWay(t.task) {
 			t.task.Due = time.Now()
 		}
 	default:

@@ -63,11 +63,21 @@ func (d *Dispatcher) mustYield(ctx context.Context) (bool, error) {
 // lane, for as long as mustWait says so of their number. It looks at most
 // maxAhead tasks far. If it reports false, the job should end with [Again].
 func (d *Dispatcher) WaitForTurn(ctx context.Context, subject queue.Subject, maxAhead int, mustWait func(ahead int) bool) (bool, error) {
+	return d.waitForTurn(ctx, subject, maxAhead, mustWait, d.batches.has)
+}
+
+// WaitForThoseAhead is WaitForTurn for a job to which the order is only a convenience.
+// It returns when each task that is ahead has passed, or when it cannot wait any longer.
+func (d *Dispatcher) WaitForThoseAhead(ctx context.Context, subject queue.Subject, maxAhead int, passed func(queue.Subject) bool) {
+	_, _ = d.waitForTurn(ctx, subject, maxAhead, func(int) bool { return true }, func(other queue.Subject) bool { return passed(other) || d.batches.has(other) })
+}
+
+// waitForTurn does not count the tasks that need no turn.
+func (d *Dispatcher) waitForTurn(ctx context.Context, subject queue.Subject, maxAhead int, mustWait func(ahead int) bool, needsNoTurn func(queue.Subject) bool) (bool, error) {
 	deadline := time.Now().Add(turnTimeout)
-	for mustWait(maxAhead) {
+	for pause := time.Millisecond; mustWait(maxAhead); pause = min(2*pause, PollInterval) {
 		tasks, err := d.store.Tasks(ctx, queue.Routine, 0, maxAhead+1+int(d.followers.Load()))
-		// A task that has only batches left needs no turn.
-		tasks = slices.DeleteFunc(tasks, func(task queue.Task) bool { return task.Subject != subject && d.batches.has(task.Subject) })
+		tasks = slices.DeleteFunc(tasks, func(task queue.Task) bool { return task.Subject != subject && needsNoTurn(task.Subject) })
 		ahead := slices.IndexFunc(tasks, func(task queue.Task) bool { return task.Subject == subject })
 		if err != nil || ahead < 0 {
 			return false, err
@@ -77,7 +87,7 @@ func (d *Dispatcher) WaitForTurn(ctx context.Context, subject queue.Subject, max
 		}
 		// The job holds a slot while it waits, so it gives way to whatever needs one.
 		yield, err := d.mustYield(ctx)
-		if err != nil || yield || d.draining.Load() || d.Stopped() || time.Now().After(deadline) || !retry.Sleep(ctx, PollInterval) {
+		if err != nil || yield || d.draining.Load() || d.Stopped() || time.Now().After(deadline) || !retry.Sleep(ctx, pause) {
 			return false, err
 		}
 	}

@@ -103,6 +103,9 @@ func (r Reconciler) reconcile(ctx context.Context, c *comparison, mode RepairMod
 	}
 	r.Provisioner.UseReport(drift)
 	if c.listing.NotWhole == nil {
+		for _, account := range c.listing.Accounts {
+			c.unlinked.Add(account.Ref, c.rules.HeldValues(account))
+		}
 		r.Provisioner.UseListing(c.unlinked)
 	}
 	detail := fmt.Sprintf("%d accounts read, %d differences, %d queued for repair", result.Accounts, result.Drift, result.Repaired)

@@ -82,7 +82,7 @@ type Listing struct {
 // RequestFor asks for all that the rules speak of.
 func RequestFor(rules *mapping.Rules) plugins.ListRequest {
 	return plugins.ListRequest{
-		Attributes: rules.Attributes, Licenses: rules.Licenses,
+		Attributes: rules.ListedAttributes(), Licenses: rules.Licenses,
 		Roles: rules.Groups.Mode != plugins.GroupsOff || rules.Groups.DefaultRole != "",
 	}
 }

@@ -95,7 +95,7 @@ func newPlanner(ctx context.Context, options Options, abort func(error)) (*plann
 	}
 	p.preview = &preview{real: p.real, rules: options.Rules, recorder: p.recorder, edits: map[string]*accountEdit{}, named: map[string]string{}}
 	p.recorder.Provisioner, err = provision.New(ctx, provision.Options{
-		Store: view, Dispatcher: p.dispatcher, App: p.preview, Rules: options.Rules, Brake: options.Brake, Concurrency: 1, Log: log,
+		Store: view, Dispatcher: p.dispatcher, App: p.preview, Rules: options.Rules, Brake: options.Brake, Concurrency: 1, Preview: true, Log: log,
 	})
 	return p, err
 }

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -31,6 +32,9 @@ func (p *preview) setNames(accountID string, before, after plugins.Attributes) {
 // Create gives the account its roles too, unless the connector says that it does not.
 func (p *preview) Create(_ context.Context, request plugins.CreateRequest) (plugins.Result, error) {
 	result := plugins.Result{Account: plugins.Ref{ID: p.newID()}}
+	for _, name := range p.rules.MatchOn {
+		result.Account.Name = cmp.Or(result.Account.Name, request.Attributes[name].String())
+	}
 	edit := p.edit(result.Account.ID)
 	*edit = accountEdit{created: true, switched: true, active: true, attributes: request.Attributes}
 	p.setNames(result.Account.ID, nil, request.Attributes)

@@ -94,7 +94,7 @@ func (u *UserSync) verifyAccount(ctx context.Context, op mapping.Op) error {
 	if err != nil || !idMayBeReused || account.Name == u.Link.Ref.Name {
 		return err
 	}
-	claimant, err := u.p.claimant(ctx, u.Person.ID, account.Attributes)
+	claimant, err := u.p.claimant(ctx, u.Person.ID, u.p.rules.NamedAs(account.Ref, account.Attributes))
 	if err == nil && claimant != "" {
 		u.noteDeleted()
 		return errAgain
@@ -155,6 +155,9 @@ func (u *UserSync) disable(ctx context.Context, step mapping.Step) error {
 }
 
 func (u *UserSync) delete(ctx context.Context, step mapping.Step) error {
+	if err := u.reserveBeforeDelete(ctx); err != nil {
+		return err
+	}
 	request := u.AccountRequest()
 	if err := u.write(ctx, mapping.Write{Step: step}, func(app AppWriter) (plugins.Result, error) { return app.Delete(ctx, request) }); err != nil {
 		return err

@@ -18,6 +18,8 @@
 // A joiner's account is looked for by its names, and in the app's last listing (lookup.go,
 // listing.go). In doubt the step ends as a conflict (doubts.go), which an admin settles (byhand.go).
 //
+// A new account gets the values of on_create (oncreate.go). An attribute can follow another user's account (references.go).
+//
 // Users who join or leave one role share a job, its commits and its call (users.go, members.go).
 // When many joiners wait, one listing answers their searches (firstsync.go).
 //
@@ -29,7 +31,7 @@
 // Locks are taken in this order:
 //
 //  1. A user's subject lock. It keeps a job and an admin from changing one link at once. A batch or a sheet takes those of all its users together.
-//  2. Account names. They keep two users from acting on one name at once, and are held until the job has committed. The locks on the shared listing, on the index of rivals and on the check of new settings are taken after them.
+//  2. Account names. They keep two users from acting on one name at once, and are held until the job has committed. The locks on the shared listing, on the index of rivals and on the check of new settings are taken after them. A value of on_create is locked without waiting.
 //  3. A group's subject lock. A user's job takes it only when a role has vanished. A group's job may then take that of a deleted group.
 //  4. A role's name, in a group's job.
 //  5. The brake's lock, or that of the [GroupLinks]. Each is held across a commit.

@@ -102,6 +102,10 @@ func (u *UserSync) create(ctx context.Context, earlier *link.Creation) error {
 	if err := u.takeSeat(ctx, link.Seats); err != nil {
 		return err
 	}
+	random, err := u.chooseValues(ctx, earlier)
+	if err != nil {
+		return err
+	}
 
 	write := mapping.Write{Step: mapping.Step{Op: mapping.Provision}, CreateKey: uuid.NewString(), Grants: grants}
 	if earlier != nil {
@@ -109,7 +113,9 @@ func (u *UserSync) create(ctx context.Context, earlier *link.Creation) error {
 	}
 	password := u.firstPassword()
 	err = u.write(ctx, write, func(app AppWriter) (plugins.Result, error) {
-		result, err := app.Create(ctx, plugins.CreateRequest{Attributes: u.Link.Creating.Attributes, Key: write.CreateKey, Roles: roles, Password: password})
+		result, err := app.Create(ctx, plugins.CreateRequest{
+			Attributes: mapping.Overlay(u.Link.Creating.Attributes, random), Secret: u.p.rules.Random, Key: write.CreateKey, Roles: roles, Password: password,
+		})
 		if err == nil && result.Account.ID == "" {
 			err = errors.New("the connector did not say which account it created")
 		}
@@ -164,7 +170,7 @@ func (u *UserSync) afterFailedCreate(ctx context.Context, cause error, firstTry 
 	found, err := u.p.app.Find(ctx, plugins.FindRequest{Attributes: u.Link.Creating.Attributes, Key: u.Link.Creating.Key})
 	if conflict {
 		u.Link.Clash.Cause = cause.Error()
-		if found.Match != nil {
+		if found.Match != nil && !u.p.rules.MakesNames() {
 			u.Link.Clash.Account = found.Match.Ref
 		}
 	}

@@ -22,7 +22,7 @@ const (
 	failedListingTTL = 10 * time.Minute
 )
 
-// listing is the accounts that had no user when the app was last listed. It does not change once it is stored.
+// listing is the accounts that had no user when the app was last listed, and the unique values of all. It does not change once it is stored.
 type listing struct {
 	inventory.Index
 	at time.Time
@@ -83,8 +83,9 @@ func (p *Provisioner) lastListing() *listing {
 	return last
 }
 
-// addUnlinked indexes an account, unless a link has it.
+// addUnlinked indexes an account by its unique values, and by its names too unless a link has it.
 func (p *Provisioner) addUnlinked(ctx context.Context, index inventory.Index, account plugins.Account) {
+	index.Add(account.Ref, p.rules.HeldValues(account))
 	// An entry too many does no harm, as the owner is looked up again.
 	if owner, _ := p.store.AccountOwner(ctx, account.ID); owner == "" {
 		index.Add(account.Ref, p.rules.AccountNames(account))
@@ -162,7 +163,7 @@ func (u *UserSync) listedCandidates(ctx context.Context) ([]plugins.Ref, error) 
 		return nil, nil
 	}
 	changed := slices.MaxFunc([]time.Time{u.attempt.Task.Since, u.Person.Modified, u.Person.LastToldOut()}, time.Time.Compare)
-	maxAge, byListing := max(0, time.Since(changed))+listingSlack, u.p.rules.MatchesByListing()
+	maxAge, byListing := max(0, time.Since(changed))+listingSlack, u.Decision.NeedsFreshListing()
 	last, err := u.p.lastListing(), error(nil)
 	switch {
 	case u.Decision.Action != "":
@@ -183,5 +184,6 @@ func (u *UserSync) listedCandidates(ctx context.Context) ([]plugins.Ref, error) 
 	if err != nil {
 		return nil, err
 	}
+	u.listed = last.Index
 	return last.Find(u.Decision.LookupNames()), nil
 }

@@ -147,7 +147,7 @@ func (u *UserSync) searchByName(ctx context.Context, name string) (found []plugi
 	for _, holder := range u.p.rules.MatchOn {
 		// Empty values ask for the other attributes to be read, and match nothing.
 		attributes := plugins.Attributes{}
-		for _, other := range u.p.rules.Attributes {
+		for _, other := range u.p.rules.ListedAttributes() {
 			attributes[other] = plugins.Value{}
 		}
 		attributes[holder] = plugins.Text(name)

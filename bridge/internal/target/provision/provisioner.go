@@ -30,6 +30,8 @@ type Options struct {
 	Settings    string
 	Brake       brake.Limit
 	Concurrency int
+	// Preview is set for a plan, which makes no random value.
+	Preview bool
 	// OpenPassword unseals a password, for rules that forward them.
 	OpenPassword func(sealed []byte) (string, error)
 	Log          zerolog.Logger
@@ -44,6 +46,7 @@ type Provisioner struct {
 	writer       writer
 	rules        *mapping.Rules
 	concurrency  int
+	preview      bool
 	batchSize    int
 	settings     string
 	openPassword func(sealed []byte) (string, error)
@@ -56,6 +59,7 @@ type Provisioner struct {
 
 	subjects locks[queue.Subject]
 	names    locks[string]
+	picks    picks
 	changes  ChangeTracker
 	inFlight inFlight
 	epochs   *epochs
@@ -79,7 +83,7 @@ func New(ctx context.Context, options Options) (_ *Provisioner, err error) {
 		store: options.Store, dispatcher: options.Dispatcher, app: guard, rules: options.Rules, concurrency: options.Concurrency, settings: options.Settings,
 		writer:       writer{app: options.App, stopped: options.Dispatcher.Stopped, sameApp: guard},
 		openPassword: options.OpenPassword, log: options.Log, recheckAdded: make(chan struct{}, 1), epochs: newEpochs(),
-		batchSize: max(1, options.App.Describe().Groups.MembersPerCall), searches: &sharedSearch{rules: options.Rules},
+		preview: options.Preview, batchSize: max(1, options.App.Describe().Groups.MembersPerCall), searches: &sharedSearch{rules: options.Rules},
 	}
 	p.groups, err = loadGroupLinks(ctx, p.store)
 	if err != nil {

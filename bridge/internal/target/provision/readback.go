@@ -22,11 +22,11 @@ const lagTries = 2
 func (u *UserSync) readBack(ctx context.Context) error {
 	request := plugins.AccountRequest{Account: u.Link.Left.Account, Attributes: u.Link.Attributes}
 	if u.Link.Linked() {
-		request = u.AccountRequest()
+		request = u.requestWithUniqueValues()
 	}
 	if u.Link.Linked() && u.Link.Left.ReadBack == link.Contradicted {
 		write := mapping.Write{Step: mapping.Step{Op: mapping.ReadBack}}
-		err := u.write(ctx, write, func(app AppWriter) (plugins.Result, error) { return app.Disable(ctx, request) })
+		err := u.write(ctx, write, func(app AppWriter) (plugins.Result, error) { return app.Disable(ctx, u.AccountRequest()) })
 		if err != nil && plugins.ClassOf(err) != plugins.NotFound {
 			return err
 		}
@@ -38,6 +38,9 @@ func (u *UserSync) readBack(ctx context.Context) error {
 	account, err := u.p.app.Get(ctx, request)
 	if plugins.ClassOf(err) == plugins.NotFound && u.Link.Linked() {
 		account, err = u.searchForGoneAccount(ctx, err)
+	}
+	if u.Link.Linked() {
+		u.Link = u.p.rules.Reserve(u.Link, account.Attributes) // someone may delete the account by hand
 	}
 	switch left := &u.Link.Left; {
 	case plugins.ClassOf(err) == plugins.NotFound:
@@ -72,7 +75,7 @@ func (u *UserSync) readBack(ctx context.Context) error {
 // searchForGoneAccount is for a disabled account that the app no longer knows by its id. It returns that account if
 // a search shows it after all, and otherwise the error gone. Another account under its name becomes a suspect.
 func (u *UserSync) searchForGoneAccount(ctx context.Context, gone error) (plugins.Account, error) {
-	reply, err := u.p.app.Find(ctx, plugins.FindRequest{Attributes: u.Link.Attributes, Leaver: true})
+	reply, err := u.p.app.Find(ctx, plugins.FindRequest{Attributes: u.p.rules.NamedAs(u.Link.Ref, u.Link.Attributes), Leaver: true})
 	if err != nil && !Refused(err) {
 		return plugins.Account{}, err
 	}

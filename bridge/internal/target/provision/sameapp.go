@@ -107,7 +107,7 @@ func CheckLinks(ctx context.Context, view *store.Store, app AppReader, rules *ma
 	for i := 0; i < len(links) && 2*max(fits, len(misfits)) <= len(links); i++ {
 		// Some apps do not show a disabled account, and a backup may be older than a delete.
 		mayBeGone := links[i].State != link.Active || links[i].Switching != "" || links[i].RestoreHold.Found != "" || view.State().RestoreUnchecked()
-		account, err := readLinked(ctx, app, links[i])
+		account, err := readLinked(ctx, app, rules, links[i])
 		switch same, known := rules.IsLinkedAccount(links[i].Ref, links[i].Attributes, account); {
 		case err == nil && same && account.ID == links[i].Ref.ID:
 			fits++
@@ -138,13 +138,13 @@ func judge(fits int, misfits []string, what string) error {
 }
 
 // readLinked searches by name where the app refuses to show an account by its id.
-func readLinked(ctx context.Context, app AppReader, linked link.Account) (plugins.Account, error) {
+func readLinked(ctx context.Context, app AppReader, rules *mapping.Rules, linked link.Account) (plugins.Account, error) {
 	reader := inventory.Reader{Progress: func(string) {}}
 	account, err := inventory.WithRetry(reader, app.Get)(ctx, plugins.AccountRequest{Account: linked.Ref, Attributes: linked.Attributes})
 	if !Refused(err) {
 		return account, err
 	}
-	found, err := inventory.WithRetry(reader, app.Find)(ctx, plugins.FindRequest{Attributes: linked.Attributes})
+	found, err := inventory.WithRetry(reader, app.Find)(ctx, plugins.FindRequest{Attributes: rules.NamedAs(linked.Ref, linked.Attributes)})
 	switch {
 	case err != nil:
 		return plugins.Account{}, err

@@ -37,7 +37,14 @@ func (u *UserSync) sendUpdate(ctx context.Context, changed plugins.Attributes) e
 		Previous: u.Link.Attributes, Finish: u.Link.Unfinished,
 	}
 	write := mapping.Write{Step: mapping.Step{Op: mapping.Update, Changed: changed}}
-	if err := u.write(ctx, write, func(app AppWriter) (plugins.Result, error) { return app.Update(ctx, request) }); err != nil {
+	err := u.write(ctx, write, func(app AppWriter) (plugins.Result, error) {
+		result, err := app.Update(ctx, request)
+		if err == nil && slices.ContainsFunc(fieldsOf(changed), func(name string) bool { return slices.Contains(result.Unwritten, name) }) {
+			err = plugins.Errorf(plugins.Rejected, "%s", cmp.Or(result.Notice, "the connector has no way to write it"))
+		}
+		return result, err
+	})
+	if err != nil {
 		return err
 	}
 	u.Journal(queue.AttributesUpdated, cmp.Or(strings.Join(fieldsOf(changed), ", "), "finished the account"))

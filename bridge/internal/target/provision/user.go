@@ -30,6 +30,11 @@ type User struct {
 
 // ReadUser reads a user and decides what to do about them. It takes no lock, and makes no call to the app.
 func (p *Provisioner) ReadUser(ctx context.Context, id string) (*User, error) {
+	return p.readUser(ctx, id, true)
+}
+
+// readUser without resolving references is for a user who is looked up as another's referent.
+func (p *Provisioner) readUser(ctx context.Context, id string, resolve bool) (*User, error) {
 	person, err := p.store.Person(ctx, id)
 	if err != nil {
 		return nil, err
@@ -62,6 +67,11 @@ func (p *Provisioner) ReadUser(ctx context.Context, id string) (*User, error) {
 		ToldOut: person.LastToldOut(), ActiveSet: activeSet(person.User), DeletedAt: person.Deleted,
 		DeactivationRefused: !person.Standing.RefusedDeactivation.IsZero(), Blocked: person.Standing.Blocked, BlockReason: person.Standing.BlockReason,
 		Replaced: person.Standing.Replaced, Epoch: p.epochs.of(id),
+	}
+	if resolve {
+		if subject.Referents, err = p.resolve(ctx, subject); err != nil {
+			return nil, err
+		}
 	}
 	u.useDecision(p.rules.Decide(subject, u.Saved), time.Time{})
 	return u, nil

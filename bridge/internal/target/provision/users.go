@@ -89,6 +89,10 @@ func (users Users) Commit(ctx context.Context, changes queue.Changes) error {
 		if err := u.markFreed(ctx, &changes); err != nil {
 			return err
 		}
+		if len(u.Link.Refers) > 0 && !slices.Equal(u.Link.Refers, u.opened.Refers) {
+			// The other user's account may have changed just now, before the reference was on record.
+			changes.Mark = append(changes.Mark, queue.Subject{ID: u.Person.ID})
+		}
 		if u.Link.Linked() && u.Link.Ref.ID != u.Saved.Ref.ID && !u.wrote {
 			adopted = append(adopted, u.Link.Ref.ID)
 		}
@@ -112,6 +116,11 @@ func (users Users) Commit(ctx context.Context, changes queue.Changes) error {
 
 // save commits the links as they stand, together with changes.
 func (users Users) save(ctx context.Context, changes queue.Changes) error {
+	referrers, err := users.referrers(ctx)
+	if err != nil {
+		return err
+	}
+	changes.Mark = append(changes.Mark, referrers...)
 	// Each user's events go in front.
 	for _, u := range slices.Backward(users) {
 		u.addTo(&changes)
@@ -119,10 +128,11 @@ func (users Users) save(ctx context.Context, changes queue.Changes) error {
 	if err := users[0].p.store.Commit(ctx, changes); err != nil {
 		return err
 	}
+	err = users.markNewReferrers(ctx, referrers)
 	for _, u := range users {
 		u.noteSaved()
 	}
-	return nil
+	return err
 }
 
 // Close implements [dispatch.Work].
@@ -132,6 +142,7 @@ func (users Users) Close() {
 		if u.wrote && u.Saved.State == link.Active && !u.Saved.Counted.Has(link.AccessLost) {
 			u.p.brake.Uncount(u.Person.ID)
 		}
+		u.p.picks.passed.Delete(u.attempt.Task.Subject)
 		u.unlockNames()
 	}
 	users[0].unlockSubjects()

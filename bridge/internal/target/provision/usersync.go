@@ -25,6 +25,8 @@ type UserSync struct {
 	wrote   bool
 	// finder is set if a listing answers the job's searches.
 	finder *inventory.Finder
+	// listed is the listing that the job has looked for the joiner in, if any.
+	listed inventory.Index
 	// Adoption is the match by which the job has adopted an account, if it has.
 	Adoption mapping.Match
 
@@ -69,6 +71,9 @@ func (u *UserSync) begin(attempt dispatch.Attempt) {
 	u.attempt, u.step = attempt, passwordStep
 	if i := slices.IndexFunc(u.Decision.Steps, func(step mapping.Step) bool { return step.Key() == attempt.Step.Key }); i >= 0 {
 		u.step = u.Decision.Steps[i]
+	}
+	if len(u.p.rules.Unique) > 0 && u.step.Op != mapping.Provision {
+		u.p.picks.passed.Store(attempt.Task.Subject, true)
 	}
 }
 
@@ -156,6 +161,7 @@ func (u *UserSync) save(ctx context.Context, changes queue.Changes) error {
 
 // addTo adds what the user has to commit.
 func (u *UserSync) addTo(changes *queue.Changes) {
+	u.Link.Reserve(u.Saved.Reserved...) // whatever else has become of the link
 	if u.Person.Purged {
 		u.Link = u.Link.Purged()
 	}
