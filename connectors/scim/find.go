@@ -30,8 +30,12 @@ func (c *connector) Find(ctx context.Context, req plugins.FindRequest) (plugins.
 	var response plugins.FindResponse
 	attributes, seen := c.profile.readable(req.Attributes), map[string]bool{}
 	if len(matched) == 1 {
+		if slices.ContainsFunc(attributes, c.mayLeaveOut) {
+			c.schema(ctx)
+		}
 		response.Match = new(c.accountOf(matched[0], attributes))
 		seen[response.Match.ID] = true
+		c.shown.note(matched[0], attributes)
 	}
 	for _, user := range append(similar, more...) {
 		if !seen[idOf(user)] {

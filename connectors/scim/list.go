@@ -42,9 +42,15 @@ func (c *connector) List(ctx context.Context, req plugins.ListRequest) (plugins.
 	default:
 		c.listed.Store(nil)
 	}
+	if len(attributes) > 0 {
+		c.testFilterEarly(ctx, len(batch.Rows))
+	}
 	response := plugins.ListResponse{Next: batch.Next, Incomplete: batch.Incomplete}
 	for _, user := range batch.Rows {
 		account := c.accountOf(user, attributes)
+		if len(attributes) > 0 {
+			c.shown.note(user, attributes)
+		}
 		if account.ActiveUnknown && inactive[account.ID] {
 			account.Active, account.ActiveUnknown = false, false
 		}

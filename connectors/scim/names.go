@@ -84,6 +84,19 @@ func (c *connector) ignoresCase(ctx context.Context, col *collection) (bool, err
 	})
 }
 
+// manyUsers is how many users, listed or created, show that a first sync may be under way.
+const manyUsers = 20
+
+// testFilterEarly is for a first sync, which makes no searches. The next joiner would otherwise pay for the test.
+func (c *connector) testFilterEarly(ctx context.Context, users int) {
+	if seen := c.usersSeen.Add(int64(users)); seen < manyUsers || seen-int64(users) >= manyUsers {
+		return
+	}
+	if !c.profile.nameIsHandle && c.filtersBy(ctx, c.users.nameAttribute) {
+		_, _ = c.ignoresCase(ctx, c.users) // without a result, the next search tests again
+	}
+}
+
 // findsSign reports whether the server's filter finds names that have the sign.
 func (c *connector) findsSign(ctx context.Context, col *collection, sign rune) (bool, error) {
 	return c.testFilter(ctx, col, &col.findsSign[strings.IndexRune(awkwardSigns, sign)], defaultPageSize, func(name string) string {

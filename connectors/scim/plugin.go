@@ -56,6 +56,8 @@ type connector struct {
 	seenAttributes sync.Map
 	// needsCursor is set once the server has paged only when asked with a cursor.
 	needsCursor atomic.Bool
+	// usersSeen counts the users who were listed with attributes, or created.
+	usersSeen atomic.Int64
 	// showsActive is set once any user has had the attribute active.
 	showsActive atomic.Bool
 
@@ -73,6 +75,7 @@ type connector struct {
 	// newGroups holds those that this process has made and not yet filled, while showsMembers was unknown.
 	largeGroups, newGroups sync.Map
 
+	shown    shownLists
 	listings plugins.Listings[document]
 	listed   atomic.Pointer[listingFacts]
 }

@@ -147,10 +147,10 @@ func (c *connector) sendable(ctx context.Context, attributes []attribute) []attr
 	return slices.DeleteFunc(slices.Clone(attributes), func(a attribute) bool { return c.leftOut(s, a) != "" })
 }
 
-// sendableTo is sendable for an account that exists. It reads the account before it drops
-// anything, so that a value which the schemas deny does not go stale.
-func (c *connector) sendableTo(ctx context.Context, id string, attributes []attribute) ([]attribute, error) {
-	if kept := c.sendable(ctx, attributes); len(kept) == len(attributes) {
+// sendableTo is sendable for an account that exists. Unless the account has just been shown, it reads
+// it before it drops anything, so that a value which the schemas deny does not go stale.
+func (c *connector) sendableTo(ctx context.Context, id string, attributes []attribute, shown bool) ([]attribute, error) {
+	if kept := c.sendable(ctx, attributes); shown || len(kept) == len(attributes) {
 		return kept, nil
 	}
 	r, err := c.get(ctx, c.users, id, nil)

@@ -24,13 +24,14 @@ func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plug
 		name, renames = plugins.Value{}, false
 	}
 	result := plugins.Result{Account: plugins.Ref{Name: name.String()}}
-	if changed, err = c.sendableTo(ctx, req.Account.ID, changed); err != nil || len(changed) == 0 {
-		return plugins.Result{}, err
-	}
-	changed = c.profile.changeable(changed)
 	for i, a := range changed {
 		changed[i].previous = req.Previous[a.name]
 	}
+	lists := c.shown.take(req.Account.ID, changed)
+	if changed, err = c.sendableTo(ctx, req.Account.ID, changed, lists != nil); err != nil || len(changed) == 0 {
+		return plugins.Result{}, err
+	}
+	changed = c.profile.changeable(changed)
 	if len(changed) == 0 || renames && c.profile.fixedName {
 		result, err = c.keepName(ctx, req.Account.ID, name.String())
 		if err != nil || len(changed) == 0 {
@@ -38,7 +39,7 @@ func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plug
 		}
 		name = plugins.Value{}
 	}
-	u, f := &update{connector: c, account: req.Account, changed: changed}, c.features(ctx, discoveryTimeout)
+	u, f := &update{connector: c, account: req.Account, changed: changed, lists: lists}, c.features(ctx, discoveryTimeout)
 	if c.profile.updatesByPut {
 		f.patch = no
 	}
@@ -91,6 +92,8 @@ type update struct {
 	*connector
 	account plugins.Ref
 	changed []attribute
+	// lists holds the account's lists, if it has just been shown.
+	lists document
 }
 
 func (u *update) edit(user document) (changed bool, err error) {
@@ -99,7 +102,7 @@ func (u *update) edit(user document) (changed bool, err error) {
 	return !reflect.DeepEqual(before, user), err
 }
 
-// byPatch reads the account first if an entry of a list changes. A server may refuse or
+// byPatch has to know a list whose entry changes, and reads it if need be. A server may refuse or
 // ignore a replace of an entry that is missing, and changes every entry that fits the path.
 func (u *update) byPatch(ctx context.Context) (reply, error) {
 	var r reply
@@ -136,14 +139,26 @@ func (u *update) byPatch(ctx context.Context) (reply, error) {
 }
 
 func (u *update) operationsWithoutRead() (operations []operation, ok bool) {
+	var entries []attribute
 	for _, a := range u.changed {
-		alone := document{}
-		if a.entry != nil || a.write(alone) != nil {
+		switch alone := (document{}); {
+		case a.entry != nil && u.lists != nil && a.ownEntry(u.lists) == nil:
+			entries = append(entries, a)
+		case a.entry != nil || a.write(alone) != nil:
+			// Only a fresh read may be used to replace a list whole.
+			return nil, false
+		default:
+			operations = append(operations, operationFor(a, alone))
+		}
+	}
+	if len(entries) > 0 {
+		after := u.lists.Clone()
+		if writeAll(after, entries) != nil {
 			return nil, false
 		}
-		operations = append(operations, operationFor(a, alone))
+		operations = append(operations, operationsBetween(u.lists, after, entries, false)...)
 	}
-	return operations, true
+	return operations, len(operations) > 0
 }
 
 func isBadRequest(r reply, err error) bool {
@@ -152,7 +167,7 @@ func isBadRequest(r reply, err error) bool {
 
 // missedTarget reports whether a PATCH without a prior read may have named something that the account lacks.
 func (u *update) missedTarget(r reply, err error) bool {
-	return isBadRequest(r, err) && (r.hasType("noTarget") || slices.ContainsFunc(u.changed, func(a attribute) bool { return a.value.IsZero() }))
+	return isBadRequest(r, err) && (r.hasType("noTarget") || slices.ContainsFunc(u.changed, func(a attribute) bool { return a.value.IsZero() || a.entry != nil }))
 }
 
 func operationFor(a attribute, user document) operation {

@@ -79,6 +79,7 @@ func (c *connector) Create(ctx context.Context, req plugins.CreateRequest) (plug
 	if err != nil {
 		return plugins.Result{}, err
 	}
+	c.testFilterEarly(ctx, 1)
 	attributes = c.sendable(ctx, attributes)
 	result, err := c.createUser(ctx, attributes, req.Password)
 	if plugins.ClassOf(err) != plugins.Rejected || c.profile.name != genericProfile {
