@@ -18,7 +18,7 @@ const maxPageSize = 5000
 
 // Plugin returns the ldap connector.
 func Plugin() plugins.Plugin {
-	return plugins.Plugin{
+	p := plugins.Plugin{
 		Name:    "ldap",
 		Version: "1.0.0",
 		Settings: []plugins.Setting{
@@ -41,6 +41,8 @@ func Plugin() plugins.Plugin {
 		},
 		Open: open, Prototype: (*connector)(nil),
 	}
+	p.OpenSource, p.SourceSettings = openSource, sourceSettings(p.Settings)
+	return p
 }
 
 // A flavor is what differs between kinds of directory.
