@@ -128,6 +128,15 @@ func TestTheManagerFollowsChanges(t *testing.T) {
 	}
 }
 
+func TestALatePartDoesNotBringALeaverBack(t *testing.T) {
+	f := newFixture(t)
+	f.on("users/", body(`{"@odata.deltaLink":"x","value":[
+		{"id":"ada","userPrincipalName":"ada@example.com","accountEnabled":true},
+		{"id":"ada","@removed":{"reason":"changed"}},
+		{"id":"ada","manager@delta":[{"id":"cy"}]}]}`))
+	readtest.Want(t, f.open(t, values{"include_groups": []string{"All"}}), whole, "whole: | All()")
+}
+
 func TestWhatNeedsAWholeRead(t *testing.T) {
 	for name, cause := range map[string]func(fixture){
 		"an expired token": func(f fixture) { f.ExpireLinks() },

@@ -83,8 +83,10 @@ func (c *collection) merge(o object) (sure bool) {
 		it.removed = true
 		return true
 	}
-	sure = !it.removed && (known || o.properties.text(c.nameProperty) != "")
-	it.removed = false
+	named := o.properties.text(c.nameProperty) != ""
+	sure = !it.removed && (known || named)
+	// A part that has only links, such as the manager, brings nobody back.
+	it.removed = it.removed && !named
 	maps.Copy(it.properties, o.properties)
 	for _, member := range o.Members {
 		if it.members == nil {
