@@ -3,6 +3,7 @@ package queue
 import (
 	"context"
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/scimbridge/scimbridge/internal/link"
@@ -39,6 +40,15 @@ type Cluster interface {
 	// context ends soon after its sender has given up.
 	Answer(ctx context.Context, answer func(ctx context.Context, request []byte) (reply []byte))
 }
+
+const sourceLeasePrefix = "source:"
+
+// SourceLease returns the name under which the node that reads a source holds a lease, as
+// for a target. No target has such a name, and the store need not know the source.
+func SourceLease(source string) string { return sourceLeasePrefix + source }
+
+// IsSourceLease reports whether a name is that of a [SourceLease].
+func IsSourceLease(name string) bool { return strings.HasPrefix(name, sourceLeasePrefix) }
 
 // ErrNoLease means that a lease cannot be taken, has expired, or now belongs to another node.
 var ErrNoLease = errors.New("this node does not hold the target's lease")

@@ -38,6 +38,10 @@ type SourceState struct {
 	// ConfigToken is a keyed hash of the token that was in the config when the IdP last called.
 	// It admits nobody. It lets the bridge recognise that token after the config has changed.
 	ConfigToken string `json:"config_token,omitempty"`
+	// Unread is since when a directory has not been read, while its reads fail.
+	Unread time.Time `json:"unread,omitzero"`
+	// Held is since when a directory's reads are held.
+	Held time.Time `json:"held,omitzero"`
 }
 
 // Credential is a token, a client secret or a one-time code.

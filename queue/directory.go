@@ -15,6 +15,8 @@ type userDirectory interface {
 	// tombstone with the same userName or the same non-empty externalId. If that user is
 	// blocked, the new user inherits the block, and the store journals that.
 	CreateUser(ctx context.Context, user User, events []Event) (User, error)
+	// CreateUserIn is CreateUser for a user who is in these groups from the start. It skips an id that is no group.
+	CreateUserIn(ctx context.Context, user User, groups []string, events []Event) (User, error)
 	// UpdateUser reads the user, calls edit, and stores the result atomically. If edit
 	// fails, UpdateUser writes nothing and returns that error. If edit changes nothing, only
 	// its events are written. edit may run more than once, and must not call the store.
@@ -65,8 +67,8 @@ type groupDirectory interface {
 	// the group, and a change of any size is atomic.
 	//
 	// A member is a user or a group of the same source. The store skips other ids. It
-	// journals each skipped id, each added or removed member, and each nested group, because
-	// nesting grants nothing.
+	// journals each skipped id, and each added or removed member. Unless the group has
+	// NestingCounts, it also journals that a nested group grants nothing.
 	UpdateGroup(ctx context.Context, source, id string, edit func(group *Group, members MemberEditor) ([]Event, error)) (Group, error)
 	// DeleteGroup also ends the group's memberships, both ways.
 	DeleteGroup(ctx context.Context, source, id string, check func(Group) error, events []Event) error
@@ -148,6 +150,8 @@ type Group struct {
 	// FormerNames is kept by the store, the latest last. When another group gets one of these names, the
 	// store notes that here, and marks this group and its users. That does not change Version.
 	FormerNames []FormerName
+	// NestingCounts only tells a write what to journal, and is not stored.
+	NestingCounts bool
 }
 
 // FormerName is a name that a group had. Stores keep its JSON form.

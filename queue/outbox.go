@@ -236,7 +236,7 @@ type Changes struct {
 
 	// Mark marks single subjects.
 	Mark []Subject
-	// MarkMembers marks every user in each of these groups, in pages.
+	// MarkMembers marks every user in each of these groups and in the groups below them, in pages.
 	MarkMembers []string
 	// MarkAll marks, in pages, every group, every group that has a link, and
 	// every user, deleted ones too.

@@ -22,6 +22,9 @@ type Standing struct {
 	// another person. ReplacedID is the externalId that undoes this, if there is one.
 	Replaced   time.Time `json:"replaced,omitzero"`
 	ReplacedID string    `json:"replaced_id,omitempty"`
+	// Record identifies the user in a directory that the bridge reads. Absent is since when that directory lacks them.
+	Record string    `json:"record,omitempty"`
+	Absent time.Time `json:"absent,omitzero"`
 }
 
 // NoteExternalID records the externalId that an active user has after a change. left is the

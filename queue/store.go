@@ -32,6 +32,7 @@ type Store interface {
 type Directory interface {
 	userDirectory
 	groupDirectory
+	nesting
 }
 
 // Errors that every implementation returns, possibly wrapped.

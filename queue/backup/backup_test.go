@@ -52,8 +52,10 @@ func everyRecord() []queue.Record {
 	user := storetest.Filled[queue.UserRecord]()
 	user.FormerNames = nil // they are in the groups' records
 	user.Password, user.Document = nil, []byte("{ \"name\": \"Zoë \\u00e9 <\u2028>\" }")
+	group := storetest.Filled[queue.GroupRecord]()
+	group.NestingCounts = false // no store keeps it
 	return []queue.Record{
-		storetest.Filled[queue.SourceRecord](), user, storetest.Filled[queue.GroupRecord](), storetest.Filled[queue.MemberRecord](),
+		storetest.Filled[queue.SourceRecord](), user, group, storetest.Filled[queue.MemberRecord](),
 		storetest.Filled[queue.TargetRecord](), storetest.Filled[queue.LinkRecord](), storetest.Filled[queue.GroupLinkRecord](),
 		storetest.Filled[queue.TaskRecord](), storetest.Filled[queue.MarkRecord](), storetest.Filled[queue.SweepRecord](),
 		storetest.Filled[queue.PasswordRecord](), storetest.Filled[queue.DriftRecord](), storetest.Filled[queue.CredentialRecord](),

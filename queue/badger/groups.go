@@ -58,7 +58,7 @@ func (s *Store) UpdateGroup(ctx context.Context, source, id string, edit func(*q
 			b.markFollowers(source, queue.Subject{ID: id, IsGroup: true})
 		}
 		if edited.Renamed {
-			b.markMembers(group)
+			b.markMembers(group.Source, group.ID)
 			b.takeFormerName(group)
 		}
 		b.journalGroup(group, events...)
@@ -67,9 +67,9 @@ func (s *Store) UpdateGroup(ctx context.Context, source, id string, edit func(*q
 	})
 }
 
-func (b *batch) markMembers(group queue.Group) {
-	for _, target := range b.followersOf(group.Source) {
-		b.startSweep(target.Name, sweep{group: group.ID})
+func (b *batch) markMembers(source, group string) {
+	for _, target := range b.followersOf(source) {
+		b.sweepMembers(target.Name, source, group)
 	}
 }
 
@@ -82,7 +82,7 @@ func (b *batch) takeFormerName(taker queue.Group) {
 		b.set(groups.record(seq), encodeGroup(group))
 		b.reindex(groupIndexes(groups, old), groupIndexes(groups, group))
 		b.markFollowers(group.Source, queue.GroupSubject(group.ID))
-		b.markMembers(group)
+		b.markMembers(group.Source, group.ID)
 	}
 }
 

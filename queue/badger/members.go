@@ -75,7 +75,10 @@ func (b *batch) changeMembers(group queue.Group, change rules.MemberChange) {
 		b.beginMembership(groups, group.Seq, m)
 		name(&change.Added[i])
 	}
-	b.journalGroup(group, change.Events()...)
+	b.journalGroup(group, change.Events(group.NestingCounts)...)
+	for _, nested := range change.Groups() {
+		b.markMembers(group.Source, nested)
+	}
 	b.markFollowers(group.Source, change.Users()...)
 }
 
@@ -102,4 +105,19 @@ func (b *batch) leaveGroups(source string, m rules.Member, name string) (left []
 		left = append(left, queue.GroupName{ID: group.ID, Name: group.DisplayName})
 	}
 	return left
+}
+
+// joinGroups begins the memberships of a new user.
+func (b *batch) joinGroups(user queue.User, ids []string) {
+	groups, m := tableOf(user.Source, groupKind), memberAt(place{userKind, user.Seq}, user.ID)
+	m.Name = user.UserName
+	for _, id := range slices.Compact(slices.Sorted(slices.Values(ids))) {
+		if at := b.locate(groups, id); at.kind == groupKind {
+			group := b.decodeGroup(user.Source, b.need(groups.record(at.seq)))
+			b.beginMembership(groups, at.seq, m)
+			rules.Touch(&group.Meta, b.now)
+			b.set(groups.record(at.seq), encodeGroup(group))
+			b.journalGroup(group, m.Event(queue.MemberAdded))
+		}
+	}
 }

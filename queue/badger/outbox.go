@@ -46,7 +46,7 @@ func (s *Store) Commit(ctx context.Context, target string, changes queue.Changes
 		b.usePasswords(o, changes.PasswordsUsed)
 		b.mark(target, changes.Mark...)
 		for _, group := range changes.MarkMembers {
-			b.startSweep(target, sweep{group: group})
+			b.sweepMembers(target, known.Source, group)
 		}
 		if changes.MarkAll {
 			b.startSweep(target, sweep{all: true})

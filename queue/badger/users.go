@@ -11,6 +11,11 @@ import (
 
 // CreateUser implements [queue.Directory].
 func (s *Store) CreateUser(ctx context.Context, user queue.User, events []queue.Event) (queue.User, error) {
+	return s.CreateUserIn(ctx, user, nil, events)
+}
+
+// CreateUserIn implements [queue.Directory].
+func (s *Store) CreateUserIn(ctx context.Context, user queue.User, groups []string, events []queue.Event) (queue.User, error) {
 	users := tableOf(user.Source, userKind)
 	password := user.Password
 	user = rules.WithoutStoreFields(user)
@@ -29,6 +34,7 @@ func (s *Store) CreateUser(ctx context.Context, user queue.User, events []queue.
 		b.keepPassword(user, password)
 		b.markFollowers(user.Source, queue.Subject{ID: user.ID})
 		b.journalUser(user, events)
+		b.joinGroups(user, groups)
 		return user, nil
 	})
 }
@@ -136,21 +142,23 @@ func (s *Store) ListUsers(ctx context.Context, source string, page queue.Page) (
 
 // Person implements [queue.Directory].
 func (s *Store) Person(ctx context.Context, source, id string) (queue.Person, error) {
+	return read(ctx, s, func(v *view) (queue.Person, error) { return v.person(source, id) })
+}
+
+func (v *view) person(source, id string) (queue.Person, error) {
 	groups := tableOf(source, groupKind)
-	return read(ctx, s, func(v *view) (queue.Person, error) {
-		at := v.locate(groups, id)
-		if at.kind != userKind && at.kind != tombstoneKind {
-			return queue.Person{}, rules.NotFound("user", id)
+	at := v.locate(groups, id)
+	if at.kind != userKind && at.kind != tombstoneKind {
+		return queue.Person{}, rules.NotFound("user", id)
+	}
+	person := v.decodePerson(source, v.need(groups.of(at.kind).record(at.seq))).Person
+	if at.kind == userKind {
+		for _, seq := range v.groupsOf(groups, at) {
+			group := v.decodeGroup(source, v.need(groups.record(seq)))
+			rules.AddGroup(&person, queue.GroupName{ID: group.ID, Name: group.DisplayName}, group.FormerNames)
 		}
-		person := v.decodePerson(source, v.need(groups.of(at.kind).record(at.seq))).Person
-		if at.kind == userKind {
-			for _, seq := range v.groupsOf(groups, at) {
-				group := v.decodeGroup(source, v.need(groups.record(seq)))
-				rules.AddGroup(&person, queue.GroupName{ID: group.ID, Name: group.DisplayName}, group.FormerNames)
-			}
-		}
-		return person, nil
-	})
+	}
+	return person, nil
 }
 
 func (v *view) user(source, id string) (queue.User, error) {

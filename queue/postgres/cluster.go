@@ -122,8 +122,8 @@ func (s *Store) Acquire(ctx context.Context, target, rules string) (queue.Lease,
 		taken = false
 		t.query(func(r row) error { return r.scan(&taken) }, `UPDATE leases l SET owner = $2, token = $3, expires = n.expires FROM nodes n
 			WHERE l.target = $1 AND n.id = $2 AND n.expires > clock_timestamp()
-				AND EXISTS (SELECT FROM targets WHERE target = $1) AND l.rules = $4 AND (l.owner = $2 OR l.expires <= clock_timestamp())
-			RETURNING true`, key(target), node, l.token, rules)
+				AND ($5 OR EXISTS (SELECT FROM targets WHERE target = $1)) AND l.rules = $4 AND (l.owner = $2 OR l.expires <= clock_timestamp())
+			RETURNING true`, key(target), node, l.token, rules, queue.IsSourceLease(target))
 		return nil
 	})
 	if err != nil {

@@ -96,7 +96,10 @@ func (t *tx) changeMembers(group queue.Group, change rules.MemberChange) {
 			column(added, func(m rules.Member) string { return m.ID }))
 	}
 	t.markFollowers(change.Users()...)
-	t.journal(rules.GroupEvents(group, change.Events()...)...)
+	t.journal(rules.GroupEvents(group, change.Events(group.NestingCounts)...)...)
+	for _, nested := range change.Groups() {
+		t.markMembers(nested)
+	}
 }
 
 // leaveGroups ends a member's memberships, which are those in the given groups.
@@ -109,5 +112,27 @@ func (t *tx) leaveGroups(source string, m rules.Member, groups []queue.GroupName
 	for _, left := range groups {
 		group := queue.Group{Meta: queue.Meta{ID: left.ID}, Source: source, DisplayName: left.Name}
 		t.journal(rules.GroupEvents(group, m.Event(queue.MemberRemoved))...)
+	}
+}
+
+// groupsWithIDs collects the query for those of the ids that are groups of the source.
+func (c *call) groupsWithIDs(source string, ids []string) *[]queue.Group {
+	if len(ids) == 0 {
+		return new([]queue.Group)
+	}
+	return collect(c, groupOf(source), selectGroups+`WHERE id = ANY($2::bytea[]) AND source IS NOT DISTINCT FROM $1`+orderBySeq, key(source), ids)
+}
+
+// joinGroups begins the memberships of a new user.
+func (t *tx) joinGroups(user queue.User, groups []queue.Group) {
+	if len(groups) == 0 {
+		return
+	}
+	t.exec(`INSERT INTO members (group_seq, source, is_user, member_seq, member_id) SELECT unnest($1::bigint[]), $2, true, $3, $4`,
+		column(groups, func(g queue.Group) uint64 { return g.Seq }), key(user.Source), user.Seq, user.ID)
+	t.exec(`UPDATE groups SET version = version + 1, modified = $3 WHERE source IS NOT DISTINCT FROM $1 AND `+hasMember, key(user.Source), user.ID, t.now)
+	m := rules.Member{Member: queue.Member{ID: user.ID}, Name: user.UserName}
+	for _, group := range groups {
+		t.journal(rules.GroupEvents(group, m.Event(queue.MemberAdded))...)
 	}
 }

@@ -26,11 +26,11 @@ type sweep struct {
 	repeated bool
 }
 
-// startSweep takes a nil group for everything.
+// startSweep takes a nil group for everything. Each group below the given one gets a sweep too.
 func (t *tx) startSweep(target string, group []byte) {
-	t.exec(`INSERT INTO sweeps (target, group_id, made) VALUES ($1, $2, coalesce(
+	t.exec(belowGroup+`INSERT INTO sweeps (target, group_id, made) SELECT $1, below.id, coalesce(
 		(SELECT CASE WHEN cursor = '' THEN made END FROM sweeps
-			WHERE `+sweepScope+` = coalesce('g' || $2::bytea, '') AND target || '' = $1 ORDER BY id + 0 DESC LIMIT 1), $3))`, key(target), group, t.now)
+			WHERE `+sweepScope+` = coalesce('g' || below.id, '') AND target || '' = $1 ORDER BY id + 0 DESC LIMIT 1), $3) FROM below`, key(target), group, t.now)
 	t.topics[marksTopic(target)] = true
 }
 

@@ -12,10 +12,15 @@ import (
 const selectUsers = `SELECT ` + userColumns + ` FROM users `
 
 // CreateUser implements [queue.Directory].
-func (s *Store) CreateUser(ctx context.Context, given queue.User, events []queue.Event) (queue.User, error) {
+func (s *Store) CreateUser(ctx context.Context, user queue.User, events []queue.Event) (queue.User, error) {
+	return s.CreateUserIn(ctx, user, nil, events)
+}
+
+// CreateUserIn implements [queue.Directory].
+func (s *Store) CreateUserIn(ctx context.Context, given queue.User, groups []string, events []queue.Event) (queue.User, error) {
 	return write(ctx, s, scope{oneSource, given.Source}, func(t *tx) (user queue.User, err error) {
 		user = rules.WithoutStoreFields(given)
-		predecessor := t.predecessor(user)
+		predecessor, joined := t.predecessor(user), t.groupsWithIDs(user.Source, groups)
 		user.Meta, err = t.claim(userTable, user.Source, user.UserName)
 		if err != nil {
 			return user, err
@@ -31,6 +36,7 @@ func (s *Store) CreateUser(ctx context.Context, given queue.User, events []queue
 		t.keepPassword(user.ID, given.Password)
 		t.markFollowers(queue.Subject{ID: user.ID})
 		t.journal(rules.UserEvents(user, journalled)...)
+		t.joinGroups(user, *joined)
 		return user, nil
 	})
 }
@@ -151,22 +157,26 @@ func (s *Store) SearchUsers(ctx context.Context, source, text string, limit int)
 
 // Person implements [queue.Directory].
 func (s *Store) Person(ctx context.Context, source, id string) (queue.Person, error) {
-	return read(ctx, s, func(c *call) (person queue.Person, _ error) {
-		var found *[]queue.UserRecord
-		var groups *[]queue.Group
-		if err := c.snapshot(func() {
-			found = collect(c, userRecordOf(source), selectUsers+`WHERE id = $1 AND source IS NOT DISTINCT FROM $2`, id, key(source))
-			groups = collect(c, groupOf(source), selectGroups+`WHERE source IS NOT DISTINCT FROM $1 AND `+hasMember+orderBySeq, key(source), id)
-		}); err != nil {
-			return person, err
-		}
-		if len(*found) == 0 {
-			return person, rules.NotFound("user", id)
-		}
-		person = (*found)[0].Person
-		for _, group := range *groups {
-			rules.AddGroup(&person, queue.GroupName{ID: group.ID, Name: group.DisplayName}, group.FormerNames)
-		}
-		return person, nil
-	})
+	return read(ctx, s, func(c *call) (queue.Person, error) { return c.person(source, id, func() {}) })
+}
+
+// person reads a user with their direct groups. The queries that also collects see the same snapshot.
+func (c *call) person(source, id string, also func()) (person queue.Person, _ error) {
+	var found *[]queue.UserRecord
+	var groups *[]queue.Group
+	if err := c.snapshot(func() {
+		found = collect(c, userRecordOf(source), selectUsers+`WHERE id = $1 AND source IS NOT DISTINCT FROM $2`, id, key(source))
+		groups = collect(c, groupOf(source), selectGroups+`WHERE source IS NOT DISTINCT FROM $1 AND `+hasMember+orderBySeq, key(source), id)
+		also()
+	}); err != nil {
+		return person, err
+	}
+	if len(*found) == 0 {
+		return person, rules.NotFound("user", id)
+	}
+	person = (*found)[0].Person
+	for _, group := range *groups {
+		rules.AddGroup(&person, queue.GroupName{ID: group.ID, Name: group.DisplayName}, group.FormerNames)
+	}
+	return person, nil
 }

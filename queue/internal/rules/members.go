@@ -145,15 +145,15 @@ func (c MemberChange) Users() (users []queue.Subject) {
 }
 
 // Events returns what the journal says of the change, without the group filled in.
-func (c MemberChange) Events() (events []queue.Event) {
+func (c MemberChange) Events(nestingCounts bool) (events []queue.Event) {
 	for _, m := range c.Removed {
 		events = append(events, m.Event(queue.MemberRemoved))
 	}
 	for _, m := range c.Added {
 		events = append(events, m.Event(queue.MemberAdded))
-		if m.IsGroup {
+		if m.IsGroup && !nestingCounts {
 			events = append(events, queue.Event{Kind: queue.InputIgnored, Detail: fmt.Sprintf(
-				"the group %q is stored as a member, but its own members get nothing from that", m.Name)})
+				"the group %q is stored as a member, but its own members get nothing from that, as nested_groups is off", m.Name)})
 		}
 	}
 	for _, id := range c.Unknown {

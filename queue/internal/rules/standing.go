@@ -10,7 +10,8 @@ import (
 
 func sameStanding(a, b queue.Standing) bool {
 	return a.ActiveSet.Equal(b.ActiveSet) && a.RefusedDeactivation.Equal(b.RefusedDeactivation) &&
-		a.Blocked.Equal(b.Blocked) && a.BlockReason == b.BlockReason && a.Replaced.Equal(b.Replaced) && a.ReplacedID == b.ReplacedID
+		a.Blocked.Equal(b.Blocked) && a.BlockReason == b.BlockReason && a.Replaced.Equal(b.Replaced) && a.ReplacedID == b.ReplacedID &&
+		a.Record == b.Record && a.Absent.Equal(b.Absent)
 }
 
 // EncodeStanding returns a standing's JSON, or nil if the standing says nothing.

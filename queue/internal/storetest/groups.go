@@ -103,7 +103,7 @@ func invalidMembers(f *fixture) {
 	list(f, "the groups of nobody", f.findGroups(queue.ByMember, "nobody"))
 	ignored := each(f.events(queue.EventQuery{Kind: queue.InputIgnored}), func(event queue.Event) string { return event.Group })
 	list(f, "ignored: two strangers and a group", ignored, outer.ID, outer.ID, outer.ID)
-	f.marked("a group became a member", app, outer.ID)
+	f.marked("a group became a member", app, outer.ID, ada)
 }
 
 func groupDeletion(f *fixture) {

@@ -41,7 +41,7 @@ func Run(t *testing.T, open func(*testing.T) queue.Store) {
 		"Store": storeCases, "Users": userCases, "Groups": groupCases, "Purge": purgeCases,
 		"Marks": markCases, "Tasks": taskCases, "Links": linkCases, "Passwords": passwordCases,
 		"Journal": journalCases, "Credentials": credentialCases, "Archive": archiveCases, "Model": modelCases, "Texts": textCases,
-		"Sources": sourceCases, "Standing": standingCases, "Targets": targetCases, "Pages": pageCases,
+		"Sources": sourceCases, "Standing": standingCases, "Targets": targetCases, "Pages": pageCases, "Nesting": nestingCases,
 	} {
 		t.Run(topic, func(t *testing.T) {
 			t.Parallel()
