@@ -2,12 +2,8 @@ package endpoint
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"net/http"
-	"runtime/debug"
-	"strings"
 
+	"github.com/scimbridge/scimbridge/bridge/internal/ingest"
 	"github.com/scimbridge/scimbridge/internal/scim"
 	"github.com/scimbridge/scimbridge/queue"
 )
@@ -27,12 +23,9 @@ type collection interface {
 	relatedAmong(ctx context.Context, id string, ids []string, known memberships) ([]relative, error)
 
 	create(ctx context.Context, r scim.Resource, outcome scim.Outcome) (record, error)
-	update(ctx context.Context, id string, edit editFunc) (record, error)
+	update(ctx context.Context, id string, edit ingest.Edit) (record, error)
 	delete(ctx context.Context, id string, check func(queue.Meta) error) error
 }
-
-// editFunc returns a resource's next state, and does not modify current. It may run more than once.
-type editFunc func(meta queue.Meta, current scim.Resource) (scim.Resource, scim.Outcome, error)
 
 // kind describes a resource type: users or groups.
 type kind struct {
@@ -96,59 +89,10 @@ type baseCollection struct {
 	directory queue.Directory
 	source    string
 	rt        *scim.ResourceType
+	ingest    ingest.Source
 }
 
 func (s baseCollection) resourceType() *scim.ResourceType { return s.rt }
-
-// applyEdit runs an edit on a stored document. The store calls it on a goroutine that all
-// requests share, so it turns a panic into this request's error.
-func applyEdit(meta queue.Meta, document []byte, edit editFunc) (before, after scim.Resource, outcome scim.Outcome, err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fmt.Errorf("panic while editing %s: %v\n%s", meta.ID, cause, debug.Stack())
-		}
-	}()
-	before, err = scim.Decode(document)
-	if err != nil {
-		return nil, nil, scim.Outcome{}, err
-	}
-	after, outcome, err = edit(meta, before)
-	return before, after, outcome, err
-}
-
-func encodeDocument(r scim.Resource) ([]byte, error) {
-	document, err := scim.Encode(r)
-	if len(document) > maxBody {
-		return nil, scim.TooLarge("the resource would be larger than the limit of %d bytes", maxBody)
-	}
-	return document, err
-}
-
-// withIgnored adds the event for a request's attributes that had no effect.
-func withIgnored(events []queue.Event, outcome scim.Outcome) []queue.Event {
-	if len(outcome.Ignored) == 0 {
-		return events
-	}
-	return append(events, queue.Event{Kind: queue.InputIgnored, Detail: "ignored unknown or read-only attributes: " + strings.Join(outcome.Ignored, ", ")})
-}
-
-// changeDetail names changed attributes for the journal, without their values.
-func changeDetail(names []string) string {
-	const most = 30
-	if len(names) > most {
-		return fmt.Sprintf("changed %s and %d more", strings.Join(names[:most], ", "), len(names)-most)
-	}
-	return "changed " + strings.Join(names, ", ")
-}
-
-// nameConflict turns the store's refusal of a name into the client's 409.
-func nameConflict(err error, attribute, name string) error {
-	if !errors.Is(err, queue.ErrNameTaken) {
-		return err
-	}
-	return &scim.Error{Status: http.StatusConflict, Type: scim.Uniqueness,
-		Detail: fmt.Sprintf("the %s %s is already in use; letter case does not tell names apart", attribute, scim.Quote(truncate(name)))}
-}
 
 func recordsOf[T any](stored []T, convert func(T) record) []record {
 	records := make([]record, len(stored))

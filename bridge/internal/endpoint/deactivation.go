@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"time"
 
 	"github.com/scimbridge/scimbridge/internal/scim"
 	"github.com/scimbridge/scimbridge/queue"
@@ -20,11 +19,7 @@ func (r *request) endAccessDespite(ctx context.Context, cause error) error {
 	if !ok || refusal.Status == http.StatusPreconditionFailed || !r.deactivates() {
 		return cause
 	}
-	u := r.collection().(users)
-	_, err := u.directory.UpdateUser(ctx, u.source, r.id, func(user *queue.User) ([]queue.Event, error) {
-		user.Standing.RefusedDeactivation = time.Now().UTC()
-		return []queue.Event{{Kind: queue.Notice, Detail: "a deactivation was refused, and the user's access ends all the same: " + refusal.Detail}}, nil
-	})
+	err := r.collection().(users).ingest.RefuseDeactivation(ctx, r.id, refusal.Detail)
 	if err == nil || errors.Is(err, queue.ErrNotFound) && !errors.Is(err, queue.ErrUnavailable) {
 		return cause
 	}

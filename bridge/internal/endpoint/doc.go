@@ -1,6 +1,6 @@
 // Package endpoint serves SCIM 2.0 to identity providers, under /scim/v2.
-// Package scim parses and applies the requests; this package does the HTTP and
-// the calls to the store. docs/scim-endpoint.md describes what it accepts.
+// Package scim parses and applies the requests; package ingest stores the writes;
+// this package does the HTTP and the reads. docs/scim-endpoint.md describes what it accepts.
 //
 // # A request
 //

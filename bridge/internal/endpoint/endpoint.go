@@ -9,6 +9,7 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/sync/semaphore"
 
+	"github.com/scimbridge/scimbridge/bridge/internal/ingest"
 	"github.com/scimbridge/scimbridge/internal/scim"
 	"github.com/scimbridge/scimbridge/queue"
 )
@@ -48,6 +49,10 @@ type Source struct {
 	// bytes for [queue.User.Password]. Otherwise passwords are dropped. It must
 	// not call the store.
 	SealPassword func(password string) []byte
+	// NestedGroups is set if the source's nested groups count. Replies show the members as they were sent.
+	NestedGroups bool
+	// Pulled is set for a source that the bridge reads itself. It takes no writes.
+	Pulled bool
 }
 
 type handler struct {
@@ -70,6 +75,7 @@ type source struct {
 	// collections holds the users and then the groups.
 	collections       []collection
 	forwardsPasswords bool
+	pulled            bool
 }
 
 // New returns the handler of every path that starts with /scim/v2.
@@ -95,13 +101,15 @@ func (h *handler) newSource(name string, settings Source) *source {
 	if len(settings.Extensions) > 0 {
 		userType, groupType = userType.WithExtensions(settings.Extensions...), groupType.WithExtensions(settings.Extensions...)
 	}
+	intake := ingest.Source{Directory: h.directory, Name: name, NestedGroups: settings.NestedGroups, SealPassword: settings.SealPassword}
 	return &source{
+		pulled: settings.Pulled,
 		name:   name,
 		reads:  newLimiter("reads", settings.Reads),
 		writes: newLimiter("writes", settings.Writes),
 		collections: []collection{
-			users{baseCollection{h.directory, name, userType}, settings.SealPassword},
-			groups{baseCollection{h.directory, name, groupType}},
+			users{baseCollection{h.directory, name, userType, intake}},
+			groups{baseCollection{h.directory, name, groupType, intake}},
 		},
 		forwardsPasswords: settings.SealPassword != nil,
 	}
@@ -156,6 +164,9 @@ func (h *handler) serve(r *http.Request, req *request) (reply, error) {
 	action, err := h.route(req, path)
 	if err != nil {
 		return reply{}, err
+	}
+	if action.writes && req.source.pulled {
+		return reply{}, &scim.Error{Status: http.StatusForbidden, Detail: "the bridge reads the source " + name + " itself, so it takes no SCIM writes"}
 	}
 	limit := req.source.reads
 	if action.writes {

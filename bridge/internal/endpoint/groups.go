@@ -2,8 +2,8 @@ package endpoint
 
 import (
 	"context"
-	"slices"
 
+	"github.com/scimbridge/scimbridge/bridge/internal/ingest"
 	"github.com/scimbridge/scimbridge/internal/scim"
 	"github.com/scimbridge/scimbridge/queue"
 )
@@ -78,99 +78,17 @@ func (g groups) membership(ctx context.Context, member string) (membership, erro
 }
 
 func (g groups) create(ctx context.Context, r scim.Resource, outcome scim.Outcome) (record, error) {
-	group := queue.Group{Source: g.source}
-	if err := fillGroup(&group, r); err != nil {
-		return record{}, err
-	}
-	var members []string
-	for _, change := range outcome.Members {
-		if change.Op != scim.OpRemove {
-			members = append(members, change.IDs...)
-		}
-	}
-	stored, err := g.directory.CreateGroup(ctx, group, members, withIgnored([]queue.Event{{Kind: queue.GroupReceived}}, outcome))
-	return groupRecord(stored), nameConflict(err, "displayName", group.DisplayName)
+	group, err := g.ingest.CreateGroup(ctx, r, outcome)
+	return groupRecord(group), err
 }
 
-func (g groups) update(ctx context.Context, id string, edit editFunc) (record, error) {
-	var name string
-	stored, err := g.directory.UpdateGroup(ctx, g.source, id, func(group *queue.Group, members queue.MemberEditor) ([]queue.Event, error) {
-		before, after, outcome, err := applyEdit(group.Meta, group.Document, edit)
-		if err != nil {
-			return nil, err
-		}
-		if err := fillGroup(group, after); err != nil {
-			return nil, err
-		}
-		name = group.DisplayName
-		return withIgnored(groupEvents(before, after), outcome), changeMembers(members, outcome.Members)
-	})
-	return groupRecord(stored), nameConflict(err, "displayName", name)
+func (g groups) update(ctx context.Context, id string, edit ingest.Edit) (record, error) {
+	group, err := g.ingest.UpdateGroup(ctx, id, edit)
+	return groupRecord(group), err
 }
 
 func (g groups) delete(ctx context.Context, id string, check func(queue.Meta) error) error {
-	return g.directory.DeleteGroup(ctx, g.source, id,
-		func(group queue.Group) error { return check(group.Meta) }, []queue.Event{{Kind: queue.GroupDeleted}})
-}
-
-func fillGroup(group *queue.Group, r scim.Resource) (err error) {
-	group.DisplayName, group.ExternalID = r.Text("displayName"), r.Text("externalId")
-	group.Document, err = encodeDocument(r)
-	return err
-}
-
-func groupEvents(before, after scim.Resource) []queue.Event {
-	var events []queue.Event
-	changed := scim.Changed(before, after)
-	if old := before.Text("displayName"); old != after.Text("displayName") {
-		events = append(events, queue.Event{Kind: queue.GroupRenamed, Detail: "was " + scim.Quote(old)})
-		changed = slices.DeleteFunc(changed, func(name string) bool { return name == "displayName" })
-	}
-	if len(changed) > 0 {
-		events = append(events, queue.Event{Kind: queue.GroupUpdated, Detail: changeDetail(changed)})
-	}
-	return events
-}
-
-func changeMembers(members queue.MemberEditor, changes []scim.MemberChange) error {
-	for _, change := range changes {
-		switch {
-		case change.Where != nil:
-			if err := changeMatching(members, change); err != nil {
-				return err
-			}
-		case change.Op == scim.OpRemove:
-			members.Remove(change.IDs...)
-		case change.Op == scim.OpReplace:
-			members.Clear()
-			members.Add(change.IDs...)
-		default:
-			members.Add(change.IDs...)
-		}
-	}
-	return nil
-}
-
-// changeMatching applies a change with a filter. It is the only change that reads all members.
-func changeMatching(members queue.MemberEditor, change scim.MemberChange) error {
-	all, err := members.List()
-	if err != nil {
-		return err
-	}
-	var matching []string
-	for _, member := range all {
-		if change.Where.Matches(scim.Resource{"value": member.ID, "type": kindOf(member.IsGroup).name}) {
-			matching = append(matching, member.ID)
-		}
-	}
-	members.Remove(matching...)
-	if change.Op == scim.OpReplace {
-		if len(matching) == 0 {
-			return scim.BadRequest(scim.NoTarget, "no member matches the path's filter")
-		}
-		members.Add(change.IDs...)
-	}
-	return nil
+	return g.ingest.DeleteGroup(ctx, id, check)
 }
 
 func kindOf(isGroup bool) *kind {

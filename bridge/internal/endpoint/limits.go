@@ -7,13 +7,14 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/scimbridge/scimbridge/bridge/internal/ingest"
 	"github.com/scimbridge/scimbridge/internal/scim"
 )
 
 // These limits add to the limits of package scim. The manual states them.
 const (
-	// maxBody bounds a body, and also what is stored of one user or group.
-	maxBody = 1 << 20
+	// maxBody bounds a body.
+	maxBody = ingest.MaxDocument
 	// maxGroupBody has room for 100,000 members with names and addresses.
 	maxGroupBody      = 64 << 20
 	maxBulkBody       = 16 << 20
