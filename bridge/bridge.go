@@ -40,7 +40,9 @@ type Builtin struct {
 	Args []string
 	// Settings are the settings that the connector declares. With them here, the
 	// bridge need not start a process to ask.
-	Settings []plugins.Setting
+	Settings, SourceSettings []plugins.Setting
+	// SourceOnly is set if the connector cannot be a target.
+	SourceOnly bool
 }
 
 // service is a running bridge.

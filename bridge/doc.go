@@ -7,7 +7,8 @@
 // [Serve] goes through these states in order:
 //
 //  1. Starting. It reads the config, launches the plugins, opens the store, binds
-//     the listeners, joins the cluster, and starts one runner for each target.
+//     the listeners, joins the cluster, and starts one runner for each target
+//     and for each source that it reads.
 //  2. Serving. Background tasks purge deleted users, post alerts, and reload on a signal.
 //     A panic ends only the current round of a task, or the current launch of a plugin.
 //  3. Stopping. It finishes the requests and the calls to apps that are under way.
@@ -18,7 +19,7 @@
 // settings and limits are unchanged keeps its plugin process. If the new config
 // has a mistake, the old generation stays.
 //
-// On a shared store, a runner runs its target only while this node holds the lease.
+// On a shared store, a runner runs its target or reads its source only while this node holds the lease.
 //
 // # Locks
 //

@@ -80,13 +80,13 @@ func (s *service) runWhileLeased(ctx context.Context, r *runner, t *targetPlugin
 	defer withdraw()
 	context.AfterFunc(ctx, withdraw)
 
-	for {
+	for backend := options.Store; ; {
 		lease := s.member.AwaitLease(ctx, r.name, t.digest())
 		if lease == nil {
 			return
 		}
 		t.log.Info().Msg("this node delivers for the target now")
-		options.Store, options.Lease = leasedStore{s.store, lease}, &target.Lease{Held: lease.Held}
+		options.Store, options.Lease = leasedStore{backend, lease}, &target.Lease{Held: lease.Held}
 		var unrecorded []link.Account
 		if loaded := r.load(lease.Assigned, options); loaded != nil {
 			loaded.Run(lease.Assigned)

@@ -45,8 +45,7 @@ func Plan(ctx context.Context, options Options, target string, progress func(str
 	if err != nil {
 		return api.Plan{}, err
 	}
-	defer remove()
-	return s.plan(ctx, store, target, progress)
+	return s.plan(ctx, &planStore{store, remove}, target, progress)
 }
 
 // Plan previews the running bridge's config file, as it is on disk now.
@@ -60,13 +59,19 @@ func (s *service) Plan(ctx context.Context, request api.PlanRequest, progress fu
 	if err := next.openTargets(ctx, openOptions{resumed: true, running: running.setup}); err != nil {
 		return api.Plan{}, api.Errorf(api.Refused, "%v", err)
 	}
-	plan, err := next.plan(ctx, s.store, request.Target, progress)
+	plan, err := next.plan(ctx, &planStore{Store: s.store}, request.Target, progress)
 	plan.Removed = changesBetween(running.setup, next).Removed
 	return plan, err
 }
 
-func (s *setup) plan(ctx context.Context, store queue.Store, only string, progress func(string)) (api.Plan, error) {
-	plan := api.Plan{Targets: []api.TargetPlan{}}
+// plan closes data.
+func (s *setup) plan(ctx context.Context, data *planStore, only string, progress func(string)) (api.Plan, error) {
+	defer data.close()
+	reads, err := s.planSources(ctx, data, only, progress)
+	plan, store := api.Plan{Sources: reads, Targets: []api.TargetPlan{}}, data.Store
+	if err != nil {
+		return plan, err
+	}
 	known, err := store.Targets(ctx)
 	if err != nil {
 		return plan, err

@@ -19,11 +19,16 @@ import (
 // itself, because that would create it, migrate it and expire its old events.
 // running is nil if no bridge answers.
 func (s *setup) openCopy(ctx context.Context, running *api.Client) (store queue.Store, remove func(), err error) {
+	return s.openScratch(func(dir string) (queue.Store, error) { return s.copyInto(ctx, dir, running) })
+}
+
+// openScratch has fill make a store in a temporary folder.
+func (s *setup) openScratch(fill func(dir string) (queue.Store, error)) (store queue.Store, remove func(), err error) {
 	dir, err := os.MkdirTemp("", "scimbridge-plan-")
 	if err != nil {
 		return nil, nil, err
 	}
-	store, err = s.copyInto(ctx, dir, running)
+	store, err = fill(dir)
 	remove = func() {
 		var closed error
 		if store != nil {
@@ -40,11 +45,15 @@ func (s *setup) openCopy(ctx context.Context, running *api.Client) (store queue.
 	return store, remove, nil
 }
 
+// scratchConfig has a key that is never saved, so a crash leaves no readable personal data behind. The
+// free space is the least that a store accepts, as a temporary folder may be small.
+func scratchConfig(dir string) *config.Config {
+	return &config.Config{DataDir: dir, EncryptionKey: rand.Text(), MinFreeBytes: 1}
+}
+
 // copyInto may return an open store together with an error.
 func (s *setup) copyInto(ctx context.Context, dir string, running *api.Client) (queue.Store, error) {
-	// The key is never saved, so a crash leaves no readable personal data behind. The
-	// free space is the least that a store accepts, as a temporary folder may be small.
-	scratch := &config.Config{DataDir: dir, EncryptionKey: rand.Text(), MinFreeBytes: 1}
+	scratch := scratchConfig(dir)
 	embedded := running == nil && s.config.Database.URL == ""
 	if embedded && hasRunBefore(s.config) {
 		// A copy of the files is protected as the files are: by its folder's mode, and by their key.

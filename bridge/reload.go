@@ -24,8 +24,9 @@ import (
 // generation holds everything that a reload replaces.
 type generation struct {
 	*setup
-	runners     map[string]*runner
-	scim, oauth http.Handler
+	runners       map[string]*runner
+	sourceRunners map[string]*sourceRunner
+	scim, oauth   http.Handler
 }
 
 func (s *service) reloadOnSignal(ctx context.Context) {
@@ -136,6 +137,11 @@ func changesBetween(old, next *setup) api.Reloaded {
 			changes.Removed = append(changes.Removed, t.config.Name)
 		}
 	}
+	for _, p := range next.sources {
+		if p.config.Enabled && !p.sameAs(old.source(p.config.Name)) {
+			changes.Sources = append(changes.Sources, p.config.Name)
+		}
+	}
 	return changes
 }
 
@@ -207,9 +213,9 @@ func (s *service) activate(next *setup, keepsRunner func(*targetPlugin) bool) {
 	}
 	var sources []auth.Source
 	for _, source := range next.config.Sources {
-		sources = append(sources, auth.Source{Name: source.Name, Token: source.Token, Enabled: source.Enabled})
-		served.Sources = append(served.Sources, admin.Source{Name: source.Name, Enabled: source.Enabled})
+		sources = append(sources, auth.Source{Name: source.Name, Token: source.Token, Enabled: source.Enabled, Pulled: source.Pull != nil})
 	}
+	g.sourceRunners = s.activateSources(next, old, &served)
 	served.Auth = auth.New(auth.Options{Store: s.store, Sources: sources, AdminToken: s.adminToken, PublicURL: next.config.PublicURL, Log: s.log})
 	g.scim, g.oauth = s.scimEndpoint(next, served.Auth), served.Auth.OAuth()
 	s.admin.Use(served)
@@ -221,6 +227,7 @@ func (s *service) activate(next *setup, keepsRunner func(*targetPlugin) bool) {
 func (s *service) stopRunners() {
 	s.reloadMu.Lock()
 	defer s.reloadMu.Unlock()
+	stopSourcesExcept(s.current.Load().sourceRunners, nil)
 	stopExcept(s.current.Load().runners, nil)
 }
 

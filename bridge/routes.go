@@ -17,7 +17,8 @@ func (s *service) scimEndpoint(next *setup, credentials *auth.Service) http.Hand
 	for _, source := range next.config.Sources {
 		served := endpoint.Source{
 			Reads: endpoint.Rate(source.Limits.Reads), Writes: endpoint.Rate(source.Limits.Writes),
-			Extensions: slices.Concat(source.UserExtensions, source.GroupExtensions),
+			Extensions:   slices.Concat(source.UserExtensions, source.GroupExtensions),
+			NestedGroups: source.NestedGroups, Pulled: source.Pull != nil,
 		}
 		if slices.ContainsFunc(next.targets, func(t *targetPlugin) bool { return t.config.Source == source.Name && t.queueTarget().Passwords }) {
 			served.SealPassword = newSealer(s.config.PasswordKey).seal

@@ -34,6 +34,7 @@ type setup struct {
 	secrets  *redact.Redactor
 	log      zerolog.Logger
 	targets  []*targetPlugin
+	sources  []*sourcePlugin
 }
 
 // load reads the config. It keeps the mistakes, and openTargets reports them together
@@ -93,7 +94,7 @@ type openOptions struct {
 	running *setup
 }
 
-// openTargets starts every target's plugin, and returns all mistakes in the config at once.
+// openTargets starts every target's plugin, tries those of the sources, and returns all mistakes in the config at once.
 func (s *setup) openTargets(ctx context.Context, options openOptions) error {
 	found := make([]hcl.Diagnostics, len(s.config.Targets))
 	var starting sync.WaitGroup
@@ -107,7 +108,7 @@ func (s *setup) openTargets(ctx context.Context, options openOptions) error {
 			continue
 		}
 		external := len(t.command.Args) == 0
-		if !external {
+		if !external && !s.options.Builtins[cfg.Connector].SourceOnly {
 			t.inspect = func() (host.Manifest, error) {
 				return host.Manifest{Settings: s.options.Builtins[cfg.Connector].Settings}, nil
 			}
@@ -125,6 +126,7 @@ func (s *setup) openTargets(ctx context.Context, options openOptions) error {
 			}
 		})
 	}
+	s.problems.Add(s.checkSources(ctx, options)...)
 	starting.Wait()
 	s.problems.Add(slices.Concat(found...)...)
 	if err := s.problems.Err(); err != nil {

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -19,6 +20,7 @@ import (
 	"github.com/scimbridge/scimbridge/bridge/internal/target"
 	"github.com/scimbridge/scimbridge/bridge/internal/target/brake"
 	"github.com/scimbridge/scimbridge/bridge/internal/target/drift"
+	"github.com/scimbridge/scimbridge/bridge/internal/target/store"
 	"github.com/scimbridge/scimbridge/internal/plugin/host"
 	"github.com/scimbridge/scimbridge/internal/redact"
 	"github.com/scimbridge/scimbridge/mapping"
@@ -35,6 +37,8 @@ type targetPlugin struct {
 	log     zerolog.Logger
 	secrets *redact.Redactor
 	resumed bool
+	// nestedGroups is set if the nested groups of the target's source count.
+	nestedGroups bool
 	// serving is false for a plan or a validation.
 	serving bool
 	// previous is the running target of the same name, during a reload or a plan.
@@ -72,6 +76,7 @@ func newTargetPlugin(ctx context.Context, cfg config.Target, s *setup, options o
 		config: cfg, log: s.log.With().Str("target", cfg.Name).Logger(), secrets: s.secrets,
 		resumed: options.resumed, serving: options.serving, previous: options.running.target(cfg.Name),
 	}
+	t.nestedGroups = slices.ContainsFunc(s.config.Sources, func(source config.Source) bool { return source.Name == cfg.Source && source.NestedGroups })
 	t.ctx, t.cancel = context.WithCancel(ctx)
 	t.inspect = func() (host.Manifest, error) { return host.Inspect(t.ctx, t.command, s.log) }
 	return t
@@ -113,6 +118,9 @@ func (t *targetPlugin) launch() (outcome launchOutcome) {
 	if outcome.err != nil {
 		return outcome
 	}
+	if !l.manifest.IsTarget() {
+		return launchOutcome{problems: hcl.Diagnostics{t.connectorProblem(fmt.Errorf("the %s connector cannot be a target: it only reads a directory", t.config.Connector))}}
+	}
 	public, problems := t.readSettings(l)
 	if problems.HasErrors() {
 		return launchOutcome{problems: append(problems, mapping.Check(t.config.Rules)...)}
@@ -147,15 +155,20 @@ func (t *targetPlugin) launch() (outcome launchOutcome) {
 // readSettings fills in l.settings, and returns the settings that are not secret.
 func (t *targetPlugin) readSettings(l *launched) (public map[string]plugins.Value, problems hcl.Diagnostics) {
 	l.settings, problems = t.config.Settings(l.manifest.Settings)
-	public = map[string]plugins.Value{}
-	for _, setting := range l.manifest.Settings {
+	return publicSettings(l.manifest.Settings, l.settings, t.secrets), problems
+}
+
+// publicSettings returns the settings that are not secret, and has the others masked.
+func publicSettings(declared []plugins.Setting, settings map[string]plugins.Value, secrets *redact.Redactor) map[string]plugins.Value {
+	public := map[string]plugins.Value{}
+	for _, setting := range declared {
 		if setting.Secret {
-			t.secrets.AddTexts(l.settings[setting.Name].Any())
+			secrets.AddTexts(settings[setting.Name].Any())
 		} else {
-			public[setting.Name] = l.settings[setting.Name]
+			public[setting.Name] = settings[setting.Name]
 		}
 	}
-	return public, problems
+	return public
 }
 
 func (t *targetPlugin) compile(l *launched, public map[string]plugins.Value) (outcome launchOutcome) {
@@ -179,6 +192,9 @@ func (t *targetPlugin) compile(l *launched, public map[string]plugins.Value) (ou
 	// A corrected setting may fix a failure, so it counts as a change of rules.
 	encoded, err := json.Marshal(public)
 	rules.App = fmt.Sprintf("%x", sha256.Sum256(encoded))
+	if t.nestedGroups {
+		encoded = append(encoded, "nested groups"...)
+	}
 	all, allErr := json.Marshal(l.settings)
 	l.setup = target.Setup{
 		App: l.app, Rules: rules, Settings: all,
@@ -226,10 +242,13 @@ func (t *targetPlugin) queueTarget() queue.Target {
 	}
 }
 
-func (t *targetPlugin) targetOptions(store queue.Store) target.Options {
-	cfg := t.config
+func (t *targetPlugin) targetOptions(data queue.Store) target.Options {
+	cfg, backend := t.config, store.Backend(data)
+	if t.nestedGroups {
+		backend = store.Nested(data)
+	}
 	return target.Options{
-		Name: cfg.Name, Source: cfg.Source, Connector: cfg.Connector, Store: store, Prepare: t.prepare, DryRun: cfg.DryRun, Log: t.log,
+		Name: cfg.Name, Source: cfg.Source, Connector: cfg.Connector, Store: backend, Prepare: t.prepare, DryRun: cfg.DryRun, Log: t.log,
 		Brake:     brake.Limit{Off: cfg.NoBrake, Users: cfg.MaxRevocations.Requests, Per: cfg.MaxRevocations.Per},
 		Reconcile: drift.Schedule{Every: cfg.ReconcileEvery, Repair: cfg.ReconcileRepair},
 	}

@@ -6,11 +6,12 @@ import (
 	"fmt"
 	"sync"
 
+	"github.com/scimbridge/scimbridge/bridge/internal/pull"
 	"github.com/scimbridge/scimbridge/internal/api"
 )
 
 // Validate checks the config, with each connector's help. With connect it also calls
-// each app with its credentials, and reports the apps that fail and what the others lack.
+// each app with its credentials, and reports the apps that fail and what the others lack. It reads each source that has a connector.
 func Validate(ctx context.Context, options Options, connect bool) (api.Validation, error) {
 	s := load(options)
 	defer s.closeTargets(nil)
@@ -35,11 +36,33 @@ func Validate(ctx context.Context, options Options, connect bool) (api.Validatio
 			failures[i] = t.connect(ctx, &result.Targets[i])
 		})
 	}
+	result.Pulled = make([]api.SourceCheck, len(s.sources))
+	unread := make([]error, len(s.sources))
+	for i, p := range s.sources {
+		result.Pulled[i] = api.SourceCheck{Name: p.config.Name, Connector: p.config.Pull.Connector}
+		if connect {
+			checking.Go(func() { result.Pulled[i].Read, unread[i] = p.connect(ctx) })
+		}
+	}
 	checking.Wait()
 	if connect {
 		s.notePaths(ctx, options.ConfigPath, result.Targets)
 	}
-	return result, errors.Join(failures...)
+	return result, errors.Join(append(unread, failures...)...)
+}
+
+// connect reads the source. Bad records are a failure only if there are no others.
+func (p *sourcePlugin) connect(ctx context.Context) (*api.SourceRead, error) {
+	session := &sourceSession{sourcePlugin: p}
+	defer session.close()
+	read, err := pull.Check(ctx, session.pullOptions(nil))
+	if err == nil && read.Users == 0 && read.BadRecordCount > 0 {
+		err = fmt.Errorf("no record gives a user; the first is %s: %s", read.BadRecords[0].Place, read.BadRecords[0].Problem)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("source %q: %w", p.config.Name, err)
+	}
+	return &read, nil
 }
 
 // connect tries the target's app, and records the outcome in check.

@@ -26,6 +26,9 @@ func (s *service) welcome(public, private *server, newTokens map[string]firstTok
 	var example string
 	for _, source := range s.config.Sources {
 		switch token, isNew := newTokens[source.Name]; {
+		case source.Pull != nil:
+			fmt.Fprintf(&text, "Source %q is read by the %s connector. To read it now: scimbridge sync %s --config %s\n\n",
+				source.Name, source.Pull.Connector, source.Name, s.options.ConfigPath)
 		case token.secret != "":
 			fmt.Fprintf(&text, "New token for source %q, shown only this once:\n\n  %s\n\n", source.Name, token.secret)
 			example = cmp.Or(example, token.secret)
@@ -40,7 +43,9 @@ func (s *service) welcome(public, private *server, newTokens map[string]firstTok
 				source.Name, source.Name, s.options.ConfigPath)
 		}
 	}
-	fmt.Fprintf(&text, "Try it:\n\n  curl %s/Users -H \"Authorization: Bearer %s\" -H \"Content-Type: application/scim+json\" -d '%s'\n\n",
-		base, cmp.Or(example, "$TOKEN"), sampleUser)
+	if len(s.sources) < len(s.config.Sources) {
+		fmt.Fprintf(&text, "Try it:\n\n  curl %s/Users -H \"Authorization: Bearer %s\" -H \"Content-Type: application/scim+json\" -d '%s'\n\n",
+			base, cmp.Or(example, "$TOKEN"), sampleUser)
+	}
 	_, _ = fmt.Fprint(s.options.Stdout, text.String())
 }

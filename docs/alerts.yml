@@ -30,6 +30,10 @@ groups:
         expr: scimbridge_idp_refused == 1
         labels: { severity: page }
         annotations: { summary: "The credential of {{ $labels.source }} has ended, so its leavers do not arrive" }
+      - alert: SourceIsNotRead
+        expr: scimbridge_source_stale == 1 or scimbridge_source_held == 1
+        labels: { severity: page }
+        annotations: { summary: "{{ $labels.source }} is not read or its read is held, so leavers may not arrive" }
       - alert: RequestsAreRefused
         expr: rate(scimbridge_scim_requests_total{code="401"}[15m]) > 0
         for: 1h

@@ -72,7 +72,9 @@ func TestMetricsAndTheWebhookTellWhatNeedsAnAdmin(t *testing.T) {
 	}
 	app := newSCIMApp(t, simulator.Options{})
 	b := bridgetest.Start(t, fmt.Sprintf("webhook {\n url = %q\n down_after = \"0s\"\n}\n", hook.URL+"/hook-secret-4411")+
-		app.target("app", `max_revocations = "2/1h"`, "seats = 9", "concurrency = 1", `groups { mode = "review" }`))
+		fmt.Sprintf("source %q {\n token = %q\n}\n", bridgetest.Source, bridgetest.Token)+
+		"source \"hr\" {\n connector = \"csv\"\n every = \"1s\"\n settings {\n  path = \"missing.csv\"\n }\n}\n"+
+		app.target("app", `source = "idp"`, `max_revocations = "2/1h"`, "seats = 9", "concurrency = 1", `groups { mode = "review" }`))
 	users := createUsers(b, 3)
 	b.CreateGroup("<!channel>")
 	b.SettleClean("app")
@@ -92,11 +94,12 @@ func TestMetricsAndTheWebhookTellWhatNeedsAnAdmin(t *testing.T) {
 	awaitPost("groups awaiting review: 1")
 	awaitPost("the brake is on. Revocations held: 1")
 	awaitPost("revocations overdue: 1")
+	awaitPost("source hr: it has not been read for three periods")
 	b.Settle()
 
 	_, metrics := fetch(t, b.AdminURL()+"/metrics")
 	for _, line := range []string{
-		`open_leavers{target="app"} 2`, `idp_refused{source="idp"} 0`, `restore_holds{target="app"} 0`,
+		`open_leavers{target="app"} 2`, `idp_refused{source="idp"} 0`, `restore_holds{target="app"} 0`, `source_stale{source="hr"} 1`,
 		`held_revocations{target="app"} 1`, `overdue_revocations{target="app"} 1`, `backlog{lane="routine",target="app"} 0`,
 		`delivery_seconds_count{lane="routine",target="app"} 3`, `delivery_seconds_count{lane="revocation",target="app"} 1`,
 		`failures_total{class="rejected",target="app"} 1`, `throttled_total{target="app"} 1`, `seats_used{license="",target="app"} 2`,

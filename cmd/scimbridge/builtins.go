@@ -5,6 +5,7 @@ import (
 	"github.com/scimbridge/scimbridge/connectors/bitwarden"
 	"github.com/scimbridge/scimbridge/connectors/command"
 	"github.com/scimbridge/scimbridge/connectors/creatio"
+	"github.com/scimbridge/scimbridge/connectors/csv"
 	"github.com/scimbridge/scimbridge/connectors/ldap"
 	"github.com/scimbridge/scimbridge/connectors/orchestrator"
 	"github.com/scimbridge/scimbridge/connectors/rest"
@@ -19,6 +20,7 @@ var builtins = []func() plugins.Plugin{
 	bitwarden.Plugin,
 	command.Plugin,
 	creatio.Plugin,
+	csv.Plugin,
 	ldap.Plugin,
 	orchestrator.Plugin,
 	rest.Plugin,
@@ -32,7 +34,9 @@ func builtinConnectors() map[string]bridge.Builtin {
 	connectors := map[string]bridge.Builtin{}
 	for _, builtin := range builtins {
 		plugin := builtin()
-		connectors[plugin.Name] = bridge.Builtin{Args: []string{builtinCommand, plugin.Name}, Settings: plugin.Settings}
+		connectors[plugin.Name] = bridge.Builtin{
+			Args: []string{builtinCommand, plugin.Name}, Settings: plugin.Settings, SourceSettings: plugin.SourceSettings, SourceOnly: plugin.Open == nil,
+		}
 	}
 	return connectors
 }

@@ -61,7 +61,7 @@ func (c *cli) rootCommand() *cobra.Command {
 		c.serveCommand(), c.validateCommand(), c.versionCommand(), c.statusCommand(), c.logCommand(),
 		c.failuresCommand(), c.waitingCommand(), c.retryCommand(), c.groupsCommand(),
 		c.linkCommand(), c.unlinkCommand(), c.provisionCommand(), c.orphansCommand(),
-		c.explainCommand(), c.reportCommand(), c.planCommand(), c.reloadCommand(), c.reconcileCommand(),
+		c.explainCommand(), c.reportCommand(), c.planCommand(), c.reloadCommand(), c.syncCommand(), c.reconcileCommand(),
 		c.pauseCommand(), c.resumeCommand(), c.heldCommand(), c.releaseCommand(),
 		c.blockCommand(), c.unblockCommand(), c.acceptCommand(), c.unholdCommand(),
 		c.tokenCommand(), c.backupCommand(), c.restoreCommand(),

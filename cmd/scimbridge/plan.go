@@ -27,6 +27,9 @@ func (c *cli) planCommand() *cobra.Command {
 			return c.printDoubts(plan)
 		}
 		return show(c, plan, func() {
+			for _, read := range plan.Sources {
+				c.printPlannedRead(read)
+			}
 			for _, target := range plan.Targets {
 				c.printPlan(target)
 			}

@@ -41,6 +41,7 @@ func (c *cli) reloadCommand() *cobra.Command {
 			c.sayList("Targets added", reloaded.Added)
 			c.sayList("Targets changed", reloaded.Changed)
 			c.sayList("Targets removed, whose accounts stay as they are", reloaded.Removed)
+			c.sayList("Sources read anew", reloaded.Sources)
 			c.sayList("Only a restart changes", reloaded.NeedRestart)
 			for _, warning := range reloaded.Warnings {
 				c.say("Warning: %s", warning)
@@ -51,7 +52,7 @@ func (c *cli) reloadCommand() *cobra.Command {
 
 func (c *cli) validateCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "validate", Short: "Check the config, and list every mistake", Args: arguments(0, 0)}
-	connect := cmd.Flags().Bool("connect", false, "also try each app and its credentials")
+	connect := cmd.Flags().Bool("connect", false, "also try each app and its credentials, and read each source that has a connector")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		result, err := bridge.Validate(cmd.Context(), c.options(), *connect)
 		if err != nil {
@@ -59,6 +60,12 @@ func (c *cli) validateCommand() *cobra.Command {
 		}
 		return show(c, result, func() {
 			c.say("%s is valid: %s, %s.", c.configPath, count(result.Sources, "source"), count(len(result.Targets), "target"))
+			for _, source := range result.Pulled {
+				if source.Read != nil {
+					c.say("Source %q answers, with %s.", source.Name, recordCounts(*source.Read))
+					c.printBadRecords(*source.Read)
+				}
+			}
 			for _, target := range result.Targets {
 				if target.Connected {
 					c.say("Target %q answers.", target.Name)

@@ -94,6 +94,7 @@ func (c *cli) printStatus(status api.Status) {
 			off = " (switched off)"
 		}
 		c.say("Source %s%s: %s, %s", source.Name, off, count(source.Users, "user"), count(source.Groups, "group"))
+		c.printPullStatus(source)
 		if !source.Refused.IsZero() {
 			c.say("%s: the IdP was refused at %s, so its leavers do not arrive: %s; give it a new credential with: scimbridge token new %[1]s",
 				source.Name, stamp(source.Refused), source.RefusedReason)

@@ -11,7 +11,7 @@ import (
 type Status struct {
 	Version string    `json:"version"`
 	Started time.Time `json:"started"`
-	// Settled is set when every target is settled.
+	// Settled is set when every target is settled, and every source that the bridge reads.
 	Settled bool           `json:"settled"`
 	Sources []SourceStatus `json:"sources"`
 	Targets []TargetStatus `json:"targets"`
@@ -49,6 +49,8 @@ type SourceStatus struct {
 	RefusedReason string    `json:"refused_reason,omitempty"`
 	Users         int       `json:"users"`
 	Groups        int       `json:"groups"`
+	// Pull is there for a source that the bridge reads itself.
+	Pull *PullStatus `json:"pull,omitempty"`
 }
 
 // TargetState says whether a target takes calls.
@@ -327,6 +329,8 @@ func Errorf(code Code, format string, args ...any) error {
 type Validation struct {
 	Sources int           `json:"sources"`
 	Targets []TargetCheck `json:"targets"`
+	// Pulled holds the sources that the bridge reads itself.
+	Pulled []SourceCheck `json:"pulled,omitempty"`
 }
 
 // TargetCheck is a valid target.

@@ -10,6 +10,8 @@ type PlanRequest struct {
 
 // Plan is what a config would do.
 type Plan struct {
+	// Sources holds what a read of each source with a connector would change. The plans of the targets include that.
+	Sources []SourceRead `json:"sources,omitempty"`
 	Targets []TargetPlan `json:"targets"`
 	// Removed names the running targets that the config lacks. Their accounts stay as they are.
 	Removed []string `json:"removed,omitempty"`

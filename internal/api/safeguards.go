@@ -78,6 +78,8 @@ type Reloaded struct {
 	Added   []string `json:"added"`
 	Changed []string `json:"changed"`
 	Removed []string `json:"removed"`
+	// Sources names the sources that are read anew, as they are new or have changed.
+	Sources []string `json:"sources,omitempty"`
 	// NeedRestart names the changed keys that keep their old value until a restart.
 	NeedRestart []string `json:"need_restart"`
 	// Warnings name what may be a mistake in the added and changed targets.

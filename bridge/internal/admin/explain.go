@@ -17,7 +17,11 @@ func (s *Service) Explain(ctx context.Context, source, who string) (api.Explanat
 	if err != nil {
 		return api.Explanation{}, err
 	}
-	person, err := s.Store.Person(ctx, user.Source, user.ID)
+	read := s.Store.Person
+	if from, _ := s.source(user.Source); from.NestedGroups {
+		read = s.Store.NestedPerson
+	}
+	person, err := read(ctx, user.Source, user.ID)
 	if err != nil {
 		return api.Explanation{}, err
 	}

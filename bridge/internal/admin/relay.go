@@ -101,6 +101,9 @@ func (s *Service) answer(ctx context.Context, request []byte) (json.RawMessage, 
 	if err := json.Unmarshal(request, &asked); err != nil {
 		return nil, err
 	}
+	if asked.Operation == askReader.name {
+		return s.answerForSource(ctx, asked)
+	}
 	run := relayed[asked.Operation]
 	if run == nil {
 		return nil, api.Errorf(api.Unavailable, "the node that delivers for %q runs a release that cannot do this", asked.Target)

@@ -51,8 +51,11 @@ type Setup struct {
 
 // Source is a source in the config.
 type Source struct {
-	Name    string
-	Enabled bool
+	Name         string
+	Enabled      bool
+	NestedGroups bool
+	// Pull is nil if an IdP pushes to the source.
+	Pull *Pull
 }
 
 // Target is a target in the config.

@@ -26,6 +26,16 @@ func (r *router) sourceRoutes(s *Service) {
 		}
 		return s.Search(req.Context(), req.PathValue("source"), p.values.Get("search"), limit)
 	})
+	route(r, "POST /sources/{source}/sync", func(req *http.Request) (api.SourceRead, error) {
+		request, err := readBody[api.SyncRequest](req)
+		if err != nil {
+			return api.SourceRead{}, err
+		}
+		return s.Sync(req.Context(), req.PathValue("source"), request)
+	})
+	route(r, "GET /sources/{source}/read", func(req *http.Request) (api.SourceRead, error) {
+		return s.LastRead(req.Context(), req.PathValue("source"))
+	})
 	for verb, on := range map[string]bool{"enable": true, "disable": false} {
 		route(r, "POST /sources/{source}/"+verb, func(req *http.Request) (api.SourceSwitched, error) {
 			return s.Auth().Switch(req.Context(), req.PathValue("source"), on)
@@ -41,7 +51,9 @@ func (s *Service) sourceStatus(ctx context.Context, source Source) (api.SourceSt
 		Name: source.Name, Enabled: source.Enabled && state.SwitchedOff.IsZero(), OffInConfig: !source.Enabled,
 		SwitchedOff: state.SwitchedOff, LastCalled: state.Called, Users: users, Groups: groups,
 	}
-	if status.Enabled {
+	if source.Pull != nil {
+		status.Pull = s.pullStatus(ctx, source, state)
+	} else if status.Enabled {
 		status.Refused, status.RefusedReason = state.Refused, state.RefusedReason
 	}
 	return status, errors.Join(usersErr, groupsErr, stateErr)

@@ -25,6 +25,7 @@ func (s *Service) Status(ctx context.Context) (api.Status, error) {
 			return status, err
 		}
 		status.Sources = append(status.Sources, report)
+		status.Settled = status.Settled && (report.Pull == nil || report.Pull.Settled)
 	}
 	failures := make([]error, len(setup.Targets))
 	var wg sync.WaitGroup

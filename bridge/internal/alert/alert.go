@@ -110,7 +110,25 @@ func (w *Watcher) targetConditions(t api.TargetStatus, downAfter time.Duration) 
 
 func sourceConditions(s api.SourceStatus) []condition {
 	const text = "the IdP is refused, as its credential has ended, so its leavers do not arrive. See `scimbridge status`."
+	if s.Pull != nil {
+		return pullConditions(s.Name, *s.Pull)
+	}
 	return []condition{{"refused", countIf(!s.Refused.IsZero()), text, "the IdP is no longer refused."}}
+}
+
+func pullConditions(source string, p api.PullStatus) []condition {
+	seeSync := fmt.Sprintf("See `scimbridge sync %s`.", source)
+	stale := condition{"stale", countIf(p.Stale), "it has not been read for three periods, so its leavers do not arrive. See `scimbridge status`.", "it is read again."}
+	held := condition{"held", 0, "", "its read is no longer held."}
+	if p.Held != nil {
+		held.count = p.Held.Users + p.Held.Groups + p.Held.Memberships
+		held.text = fmt.Sprintf("its read is held, as it lacks too much. Users: %d. Groups: %d. Memberships: %d. %s", p.Held.Users, p.Held.Groups, p.Held.Memberships, seeSync)
+	}
+	if p.LastRead.IsZero() {
+		// Nothing is known to have ended.
+		return slices.DeleteFunc([]condition{stale}, func(c condition) bool { return c.count == 0 })
+	}
+	return []condition{stale, held, {"bad records", p.BadRecords, fmt.Sprintf("bad records: %d. %s", p.BadRecords, seeSync), ""}}
 }
 
 // Post sends all changed conditions in one message. If that fails, a later call retries.

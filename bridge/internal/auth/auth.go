@@ -35,6 +35,8 @@ type Source struct {
 	// Token is the bearer token from the config, if there is one.
 	Token   string
 	Enabled bool
+	// Pulled is set if no IdP calls, so that the source needs no first token.
+	Pulled bool
 }
 
 // Service checks and manages the credentials of every source.
@@ -51,8 +53,8 @@ type Service struct {
 }
 
 type source struct {
-	name    string
-	enabled bool
+	name            string
+	enabled, pulled bool
 	// tokenHash is nil without a token in the config.
 	tokenHash []byte
 	// lastRecorded is when this process last tried to record a call, in Unix seconds.
@@ -73,7 +75,7 @@ func New(options Options) *Service {
 		now:        time.Now,
 	}
 	for _, each := range options.Sources {
-		s.sources = append(s.sources, source{each.Name, each.Enabled, hashIfSet(each.Token), new(atomic.Int64), new(sync.Mutex)})
+		s.sources = append(s.sources, source{each.Name, each.Enabled, each.Pulled, hashIfSet(each.Token), new(atomic.Int64), new(sync.Mutex)})
 		if each.Token != "" && guessable(each.Token) {
 			s.log.Warn().Str("source", each.Name).
 				Msgf("the token in the config has under %d characters and could be guessed; use a longer one, or `scimbridge token new`", strongLength)

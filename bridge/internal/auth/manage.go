@@ -24,7 +24,7 @@ const (
 func (s *Service) FirstTokens(ctx context.Context, keep func(source, token string) bool) error {
 	var change queue.CredentialChange
 	for _, each := range s.sources {
-		if each.tokenHash != nil {
+		if each.tokenHash != nil || each.pulled {
 			continue
 		}
 		// Revoked and expired credentials stay in the store, so they count.

@@ -69,7 +69,7 @@ func (b *block) known() []string {
 
 func (b *block) advise(name string) string {
 	advice := mapping.Advise(name, b.known())
-	if slices.Contains(b.nested, "settings") && mapping.Suggest(name, b.known()) == "" {
+	if slices.Contains(b.nested, "settings") && (b.body.Attributes["connector"] != nil || !strings.HasPrefix(b.title, "source")) && mapping.Suggest(name, b.known()) == "" {
 		advice += " The connector's own keys go in the settings block."
 	}
 	return advice

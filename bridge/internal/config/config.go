@@ -77,7 +77,7 @@ type Admin struct {
 	Token string
 }
 
-// Source is one identity provider's connection.
+// Source is one identity provider's connection, or a directory that the bridge reads.
 type Source struct {
 	Name string
 	// Token is empty if the bridge is to make one.
@@ -87,6 +87,10 @@ type Source struct {
 	Limits          plugins.Limits
 	UserExtensions  []scim.Schema
 	GroupExtensions []scim.Schema
+	// NestedGroups is set if whoever is in a group is in the groups above it too.
+	NestedGroups bool
+	// Pull is nil if an IdP pushes to the source.
+	Pull *Pull
 }
 
 // Target is one downstream app.

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -100,7 +101,10 @@ func insert(values map[string]cty.Value, path []string, value cty.Value) {
 // The diagnostics repeat those of Load that concern the block, so the values
 // are complete whenever there are none. Problems.Err shows each only once.
 func (t Target) Settings(declared []plugins.Setting) (map[string]plugins.Value, hcl.Diagnostics) {
-	s := t.settings
+	return t.settings.check(fmt.Sprintf("target %q", t.Name), t.Connector, declared)
+}
+
+func (s settings) check(title, connector string, declared []plugins.Setting) (map[string]plugins.Value, hcl.Diagnostics) {
 	diags := hcl.Diagnostics(slices.Clone(s.problems))
 	values, names := map[string]plugins.Value{}, make([]string, len(declared))
 	for i, setting := range declared {
@@ -121,7 +125,7 @@ func (t Target) Settings(declared []plugins.Setting) (map[string]plugins.Value, 
 		case !setting.Default.IsZero():
 			values[setting.Name] = setting.Default
 		case setting.Required && !s.misspelled:
-			diags = append(diags, problem(s.at, setting.Help, "target %q needs the setting %s", t.Name, setting.Name))
+			diags = append(diags, problem(s.at, setting.Help, "%s needs the setting %s", title, setting.Name))
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(s.values)) {
@@ -132,16 +136,20 @@ func (t Target) Settings(declared []plugins.Setting) (map[string]plugins.Value, 
 		if slices.Contains(s.outside, name) {
 			advice = "Move it out of the settings block."
 		}
-		diags = append(diags, problem(s.places[name], advice, "the %s connector has no setting %q", t.Connector, name))
+		diags = append(diags, problem(s.places[name], advice, "the %s connector has no setting %q", connector, name))
 	}
 	return values, diags
 }
 
 // SettingProblem gives a connector's error the line of the setting, or else of the block.
 func (t Target) SettingProblem(objection *plugins.SettingError) *hcl.Diagnostic {
-	at := t.settings.at
+	return t.settings.problem(objection)
+}
+
+func (s settings) problem(objection *plugins.SettingError) *hcl.Diagnostic {
+	at := s.at
 	for name := objection.Setting; name != ""; name = name[:max(strings.LastIndexAny(name, ".["), 0)] {
-		if place, ok := t.settings.places[name]; ok {
+		if place, ok := s.places[name]; ok {
 			at = place
 			break
 		}

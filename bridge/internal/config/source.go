@@ -20,6 +20,9 @@ func (l *loader) source(name string, b *block) {
 	optional(b, "enabled", parseBool, &source.Enabled)
 	source.Limits = b.rateLimits()
 	b.each("extension", parseURN, func(urn string, b *block) { b.extension(urn, &source) })
+	source.NestedGroups = b.body.Attributes["connector"] != nil
+	optional(b, "nested_groups", parseBool, &source.NestedGroups)
+	source.Pull = b.pull(source)
 	l.config.Sources = append(l.config.Sources, source)
 }
 

@@ -20,6 +20,10 @@ var (
 	users        = describe("users", "Users that the IdP has sent.", "source")
 	groups       = describe("groups", "Groups that the IdP has sent.", "source")
 	refused      = describe("idp_refused", "1 while the IdP is refused with a credential that has ended.", "source")
+	lastRead     = describe("source_last_read_timestamp_seconds", "When the bridge last read a source, or 0 if it has not since its start.", "source")
+	stale        = describe("source_stale", "1 while a source has not been read for three periods.", "source")
+	readHeld     = describe("source_held", "1 while a source's read is held.", "source")
+	badRecords   = describe("source_bad_records", "Records that the last read of a source could not use.", "source")
 	state        = describe("target_state", "1 for the state that a target is in.", "target", "state")
 	backlog      = describe("backlog", "Users and groups with work on its way.", "target", "lane")
 	oldest       = describe("oldest_revocation_seconds", "Age of the oldest revocation that is not through, or 0.", "target")
@@ -57,6 +61,12 @@ func (read statusCollector) Collect(out chan<- prometheus.Metric) {
 		sink(out).gauge(users, source.Users, source.Name)
 		sink(out).gauge(groups, source.Groups, source.Name)
 		sink(out).flag(refused, !source.Refused.IsZero(), source.Name)
+		if p := source.Pull; p != nil {
+			sink(out).gauge(lastRead, int(max(p.LastRead.Unix(), 0)), source.Name)
+			sink(out).flag(stale, p.Stale, source.Name)
+			sink(out).flag(readHeld, p.Held != nil, source.Name)
+			sink(out).gauge(badRecords, p.BadRecords, source.Name)
+		}
 	}
 	for _, target := range status.Targets {
 		sink(out).target(target)
