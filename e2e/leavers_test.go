@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/scimbridge/scimbridge/internal/api"
 	simulator "github.com/scimbridge/scimbridge/internal/simulator/scim"
@@ -114,4 +115,26 @@ func TestABadListOfRolesTakesNoApprovalAway(t *testing.T) {
 		}
 		b.Refused("nothing was changed", "reconcile", "app", "--repair")
 	}
+}
+
+func TestAccessEndsByItsDateAcrossARestart(t *testing.T) {
+	t.Parallel()
+	bridgetest.EachStore(t, func(t *testing.T, store bridgetest.Store) {
+		const contract = "urn:acme:2.0:User"
+		app := newSCIMApp(t, simulator.Options{})
+		b := store.Start(t, app.target("app", `access_from = attr("`+contract+`:start")`, `access_until = attr("`+contract+`:end")`))
+		ada := b.CreateUser("ada", object{contract: object{"end": "2199-03-31"}})
+		b.CreateUser("bob", object{contract: object{"start": "2199-01-01"}})
+		b.SettleClean("app")
+		shown := b.Run("explain", "ada") + b.Run("plan")
+		if !strings.Contains(shown, "access ends after 2199-03-31 (UTC)") || !strings.Contains(shown, "access begins on 2199-01-01 (UTC)") {
+			t.Errorf("explain and plan do not show what is coming:\n%s", shown)
+		}
+		b.Set(ada, contract+":end", time.Now().Add(3*time.Second).Format(time.RFC3339))
+		b.SettleClean("app")
+		b.Crash()
+		b.Launch()
+		bridgetest.Eventually(t, "ada is a confirmed leaver", func() bool { return b.Leavers("app")["ada"].State == api.LeaverConfirmed })
+		want(t, "accounts", app.states(), "-ada")
+	})
 }

@@ -19,6 +19,7 @@ import (
 type expressions struct {
 	scope      *expression
 	attributes []attributeRule
+	dates      dateRules
 	// onCreate has each rule after those that it reads.
 	onCreate     []onCreateRule
 	onDeactivate *expression
@@ -58,6 +59,7 @@ func Compile(spec Spec, description plugins.Description) (*Rules, hcl.Diagnostic
 	c := &compiler{spec: spec, description: description, reads: newUserReads()}
 	rules := &Rules{Groups: c.groupPolicy(), Pools: map[link.Pool]int{}}
 	rules.scope, rules.Scope = c.condition("scope", spec.Scope), oneLine(spec.Scope.Source)
+	rules.dates = c.dateRules()
 	rules.attributes, rules.onCreate = c.splitOnCreate(c.attributeRules())
 	rules.MatchBy = c.matchBy(rules.attributes)
 	rules.actions = c.availableActions()
@@ -85,6 +87,7 @@ func Compile(spec Spec, description plugins.Description) (*Rules, hcl.Diagnostic
 func Check(spec Spec) hcl.Diagnostics {
 	c := &compiler{spec: spec, reads: newUserReads()}
 	c.condition("scope", spec.Scope)
+	c.dateRules()
 	for _, attribute := range spec.Attributes {
 		if !isUnmapped(attribute) {
 			c.attributeExpression(attribute)

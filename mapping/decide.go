@@ -51,7 +51,7 @@ func (d *Decision) ForLink(current link.Account) Decision {
 
 func (r *Rules) decide(user User, want desired, current link.Account) Decision {
 	d := Decision{Link: current.Clone(), Attributes: want.attributes, rules: r, user: user, desired: want}
-	d.Action, d.Reason = endingAction(user, want)
+	d.Action, d.Reason = r.endingAction(user, want)
 	d.applyBlock()
 	d.applyReplacement()
 	d.endRestoreHold()
@@ -82,6 +82,7 @@ func (r *Rules) decide(user User, want desired, current link.Account) Decision {
 	default:
 		idle = d.startAccess()
 	}
+	d.noteDates()
 	d.separateFields()
 	d.countClears()
 	d.applyAcceptance()
@@ -95,7 +96,7 @@ const outOfScope = "out of scope"
 // endingAction returns the action that ends the user's access, or "", and the reason.
 // It checks the IdP's state first, so that a faulty rule cannot let a leaver keep
 // access.
-func endingAction(user User, want desired) (plugins.Action, string) {
+func (r *Rules) endingAction(user User, want desired) (plugins.Action, string) {
 	switch {
 	case user.Deleted:
 		return want.onDelete, "deleted in the IdP"
@@ -103,6 +104,12 @@ func endingAction(user User, want desired) (plugins.Action, string) {
 		return want.onDeactivate, "deactivated in the IdP"
 	case user.DeactivationRefused:
 		return want.onDeactivate, "deactivated by a request of the IdP that had to be refused"
+	case want.period.ended:
+		return want.onDeactivate, want.period.describeEnd("ended")
+	case want.period.early:
+		return r.leastDestructiveAction(), want.period.describeStart()
+	case want.period.err != nil:
+		return "", "a date of the user's access cannot be read"
 	case want.scopeErr != nil:
 		return "", "the scope cannot be worked out"
 	case !want.inScope:

@@ -31,6 +31,7 @@ func (r *Rules) evaluate(user User) desired {
 	if want.scopeErr != nil {
 		want.scopeErr = fmt.Errorf("the scope cannot be worked out: %w", want.scopeErr)
 	}
+	r.applyDates(user, tested, &want)
 	r.desiredAttributes(subject, &want)
 	want.onDeactivate, want.onDelete = r.desiredAction(r.onDeactivate, tested), r.desiredAction(r.onDelete, tested)
 	want.protectedNames, want.protectedUser, want.protectErr = r.desiredProtection(tested)

@@ -36,6 +36,11 @@ func fingerprint(r *Rules, description plugins.Description) string {
 		fmt.Fprintf(digest, "license %q %q\n", name, r.licenses[name].canonical)
 	}
 	// The lines below are absent from the rules that earlier releases could have.
+	for i, date := range []*expression{r.dates.from, r.dates.until} {
+		if date != nil {
+			fmt.Fprintf(digest, "date %d %q %t %s\n", i, date.canonical, r.dates.zone != nil, r.dates.zone)
+		}
+	}
 	for _, rule := range r.onCreate {
 		fmt.Fprintf(digest, "on_create %q %q %t %t %q\n", rule.Name, rule.value.canonical, rule.Required, rule.Match, rule.OneOf)
 	}

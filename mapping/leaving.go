@@ -91,7 +91,7 @@ func (d *Decision) hearAgain() {
 func (d *Decision) forgetEndedDeparture() {
 	linked := &d.Link
 	mayHaveAccount := linked.State != link.None || !linked.Left.Revoked.IsZero() || linked.Clash.Cause != "" || linked.Recheck != nil
-	if d.Reason == outOfScope && !linked.Left.Told.IsZero() && linked.Left.Reason != outOfScope && !mayHaveAccount {
+	if (d.Reason == outOfScope || d.desired.period.early) && !linked.Left.Told.IsZero() && linked.Left.Reason != outOfScope && !mayHaveAccount {
 		linked.Left, linked.Searched, linked.Accepted, d.LinkChanged = link.Departure{}, "", link.Acceptance{}, true
 	}
 }
@@ -103,7 +103,7 @@ func (d *Decision) expired() bool {
 		set, wait = link.DeferredDeletes, DeleteDeferral
 	}
 	since, deletable := d.Link.Sets()[set]
-	return deletable && !d.onlyBlocked && wait > 0 && !d.user.AsOf.Before(since.Add(wait)) &&
+	return deletable && !d.onlyBlocked && !d.desired.period.early && wait > 0 && !d.user.AsOf.Before(since.Add(wait)) &&
 		(d.Link.Switching == "" || d.Link.Switching == link.Deleting)
 }
 

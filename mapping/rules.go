@@ -112,6 +112,8 @@ type desired struct {
 	// inScope means nothing if scopeErr is set.
 	inScope  bool
 	scopeErr error
+	// period is zero unless the dates decide.
+	period period
 	// attributes holds every mapped attribute, empty ones too, except those in
 	// attributeErrs: a failed expression, a required value that is empty, or a
 	// value that is not among those allowed.

@@ -14,6 +14,9 @@ type Spec struct {
 	Range hcl.Range
 
 	Scope           Expression
+	AccessFrom      Expression
+	AccessUntil     Expression
+	TimeZone        *Written[string]
 	Attributes      []AttributeSpec
 	Match           *Written[[]string]
 	OnDeactivate    Expression

@@ -12,7 +12,7 @@ import (
 
 // isOut reports whether the user should have access nowhere, as opposed to being out of one target's scope.
 func (d *Decision) isOut() bool {
-	return d.user.Deleted || !d.user.Active || d.user.DeactivationRefused || !d.user.Blocked.IsZero()
+	return d.user.Deleted || !d.user.Active || d.user.DeactivationRefused || !d.user.Blocked.IsZero() || d.desired.period.ended
 }
 
 // isLeaver reports whether the report speaks for the user. That includes a user who has left this target's scope.

@@ -84,7 +84,7 @@ var planSummary = []struct {
 	{api.PlanCreate, "to create"}, {api.PlanAdopt, "to adopt"}, {api.PlanChange, "to change"}, {api.PlanEnable, "to enable"},
 	{api.PlanRevoke, "to revoke"}, {api.PlanDelete, "to delete"}, {api.PlanAssignRole, "to gain a role"}, {api.PlanRemoveRole, "to lose a role"},
 	{api.PlanGrantLicense, "to gain a licence"}, {api.PlanReleaseLicense, "to lose a licence"},
-	{api.PlanWait, "to wait"}, {api.PlanConflict, "in conflict"}, {api.PlanFail, "to fail"},
+	{api.PlanWait, "to wait"}, {api.PlanLater, "with a date to come"}, {api.PlanConflict, "in conflict"}, {api.PlanFail, "to fail"},
 	{api.PlanCreateRole, "with a new role"}, {api.PlanAdoptRole, "with an existing role"}, {api.PlanRenameRole, "with a renamed role"},
 	{api.PlanUnlinkRole, "to part from a role"}, {api.PlanReview, "to await review"},
 }

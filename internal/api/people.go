@@ -92,9 +92,17 @@ type Access struct {
 	Pending []string `json:"pending"`
 	Notes   []string `json:"notes"`
 	Leaver  *Leaver  `json:"leaver,omitempty"`
+	// Upcoming holds what the clock will change, in order.
+	Upcoming []Upcoming `json:"upcoming,omitempty"`
 	// Drift is what the last comparison with the app found about the user, and Compared is when that was.
 	Drift    []Drift   `json:"drift,omitempty"`
 	Compared time.Time `json:"compared,omitzero"`
+}
+
+// Upcoming is a time at which a user's access begins or ends.
+type Upcoming struct {
+	At     time.Time `json:"at"`
+	Detail string    `json:"detail"`
 }
 
 // HeldRole is a role that the bridge has given.

@@ -77,6 +77,7 @@ const (
 	PlanGrantLicense   PlanAction = "grant_license"
 	PlanReleaseLicense PlanAction = "release_license"
 	PlanWait           PlanAction = "wait"
+	PlanLater          PlanAction = "later"
 	PlanConflict       PlanAction = "conflict"
 	PlanFail           PlanAction = "fail"
 	PlanCreateRole     PlanAction = "create_role"

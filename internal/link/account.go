@@ -84,6 +84,9 @@ type Account struct {
 	// KnownAs is a digest of the references that mean this user, and of the account that they give.
 	KnownAs string `json:"known_as,omitempty"`
 
+	// NextDate is when the clock will next give or end the user's access.
+	NextDate time.Time `json:"next_date,omitzero"`
+
 	// Searched is a digest of the names under which a leaver is known to have
 	// no account.
 	Searched string `json:"searched,omitempty"`
@@ -226,7 +229,7 @@ func (a Account) Unlinked() Account {
 		User: a.User, ByHand: a.ByHand, Left: a.Left, Counted: a.Counted,
 		Recheck: a.Recheck, Clash: a.Clash, Suspects: a.Suspects, Repairing: a.Repairing,
 		Former: a.Former, Remains: a.Remains, Replaced: a.Replaced,
-		Chosen: a.Chosen, Reserved: a.Reserved, Refers: a.Refers, KnownAs: a.KnownAs,
+		Chosen: a.Chosen, Reserved: a.Reserved, Refers: a.Refers, KnownAs: a.KnownAs, NextDate: a.NextDate,
 	}
 }
 

@@ -35,6 +35,8 @@ const (
 	RestoreHolds Set = "restore_holds"
 	// Repairs holds the links whose repair is not through.
 	Repairs Set = "repairs"
+	// Dated holds the links that have a NextDate, the next first.
+	Dated Set = "dated"
 	// Wanters holds the users who are in any [Wanting] set.
 	Wanters Set = "wanters"
 )
@@ -100,6 +102,9 @@ func (a Account) Sets() map[Set]time.Time {
 	add(Unproven, !a.Left.Told.IsZero() && !a.Accepted.Holds() && !a.provesDeparture())
 	add(RestoreHolds, a.RestoreHold.Found != "")
 	add(Repairs, a.Repairing)
+	if !a.NextDate.IsZero() {
+		sets[Dated] = a.NextDate
+	}
 	if a.Recheck != nil {
 		sets[Rechecks] = a.Recheck.Due()
 		for id := range a.Recheck.Roles {

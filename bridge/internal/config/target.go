@@ -87,6 +87,9 @@ func (b *block) rules() mapping.Spec {
 	spec := mapping.Spec{
 		Range:           b.at,
 		Scope:           b.ruleFor("scope"),
+		AccessFrom:      b.ruleFor("access_from"),
+		AccessUntil:     b.ruleFor("access_until"),
+		TimeZone:        written(b, "time_zone", nonEmptyText),
 		OnDeactivate:    b.ruleFor("on_deactivate"),
 		OnDelete:        b.ruleFor("on_delete"),
 		Protect:         b.ruleFor("protect"),

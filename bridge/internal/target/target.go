@@ -71,6 +71,7 @@ func (t *Target) Run(ctx context.Context) {
 
 	var background sync.WaitGroup
 	defer background.Wait()
+	background.Go(func() { t.restartOnPanic(ctx, p.RunDates) })
 	background.Go(func() {
 		t.restartOnPanic(ctx, t.checkRestore)
 		background.Go(func() { t.restartOnPanic(ctx, p.RunExpiry) })

@@ -18,7 +18,7 @@ const heldNote = " (the brake holds it)"
 
 // noteUndone adds what is left when delivery has gone as far as it can.
 func (r *recorder) noteUndone(ctx context.Context) error {
-	for _, note := range []func(context.Context) error{r.noteHeld, r.noteWaiters, r.noteTasks, r.noteReviews} {
+	for _, note := range []func(context.Context) error{r.noteHeld, r.noteWaiters, r.noteDates, r.noteTasks, r.noteReviews} {
 		if err := note(ctx); err != nil {
 			return err
 		}
@@ -106,6 +106,16 @@ func (r *recorder) noteWaiters(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// noteDates adds what the clock will bring, the next first.
+func (r *recorder) noteDates(ctx context.Context) error {
+	_, err := r.eachUser(ctx, link.Dated, func(about api.Change, user *provision.User) {
+		for _, change := range user.Decision.Upcoming() {
+			r.add(about, api.PlanLater, change.Description)
+		}
+	})
+	return err
 }
 
 // noteTasks adds the failures, and the tasks that only wait for each other.

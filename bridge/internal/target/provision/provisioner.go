@@ -60,6 +60,7 @@ type Provisioner struct {
 	subjects locks[queue.Subject]
 	names    locks[string]
 	picks    picks
+	dates    unsavedDates
 	changes  ChangeTracker
 	inFlight inFlight
 	epochs   *epochs
@@ -150,6 +151,7 @@ func (p *Provisioner) Assess(ctx context.Context, mark queue.Mark) (dispatch.Rem
 		return dispatch.Remaining{}, err
 	}
 	p.seekers.add(user)
+	p.dates.note(user)
 	remaining := p.userRemaining(user)
 	// A sweep's mark may be older than a change that the sweep is the first to see.
 	times := []time.Time{mark.Time, user.Person.Created}

@@ -108,11 +108,15 @@ func (u *User) lacksDeparture() bool {
 		u.Link.State == link.Disabled && u.Link.Switching == "" && u.Link.Left.Revoked.IsZero()
 }
 
-// Told returns when the user was deactivated, deleted or blocked. For other
+// Told returns when the user was deactivated, deleted or blocked, or when their date passed. For other
 // revocations it returns asked, which is when the task was queued.
 func (u *User) Told(asked time.Time) time.Time {
-	changed := u.departedAt()
-	if u.Person.Departed() && (asked.IsZero() || changed.Before(asked)) {
+	changed, departed := u.departedAt(), u.Person.Departed()
+	if ended := u.Decision.Ended(); !departed && !ended.IsZero() {
+		// The IdP may have sent a date that had passed already.
+		changed, departed = slices.MaxFunc([]time.Time{ended, u.Person.Modified}, time.Time.Compare), true
+	}
+	if departed && (asked.IsZero() || changed.Before(asked)) {
 		return changed
 	}
 	return cmp.Or(asked, time.Now())

@@ -179,6 +179,7 @@ func (u *UserSync) noteSaved() {
 		u.p.listing.Store(nil) // it lacks the account that has just lost its user
 	}
 	u.Saved, u.events, u.usedPasswords, u.takeover = u.Link.Clone(), nil, nil, false
+	u.p.dates.note(u.User)
 }
 
 // Close unlocks the user.

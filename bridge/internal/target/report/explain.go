@@ -37,6 +37,12 @@ func (r *Reporter) Explain(ctx context.Context, id string) (api.Access, error) {
 		Roles: heldRoles(u.User), Licenses: slices.AppendSeq([]string{}, maps.Keys(u.Link.Licenses)), Pending: []string{},
 	}
 	slices.Sort(access.Licenses)
+	for _, change := range u.Decision.Upcoming() {
+		access.Upcoming = append(access.Upcoming, api.Upcoming{At: change.At, Detail: change.Description})
+		if change.Description != access.Reason {
+			access.Notes = append(access.Notes, change.Description)
+		}
+	}
 	candidates := slices.Concat(u.Link.Doubts, u.Link.Suspects)
 	if u.Decision.Replaced() {
 		candidates = slices.Insert(candidates, 0, u.Link.Ref)
