@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scimbridge/scimbridge/internal/simulator/google"
 	"github.com/scimbridge/scimbridge/internal/testutil/bridgetest"
 )
 
@@ -56,7 +57,10 @@ func TestEveryConfigInTheManualIsValid(t *testing.T) {
 			for _, variable := range regexp.MustCompile(`env\("(\w+)"`).FindAllStringSubmatch(config, -1) {
 				b.Env = append(b.Env, variable[1]+"="+cmp.Or(values[variable[1]], "a-long-value-for-"+variable[1]))
 			}
-			for name, content := range map[string][]byte{"secrets/wiki.token": []byte("a-wiki-token"), "fullchain.pem": certificate, "privkey.pem": key} {
+			for name, content := range map[string][]byte{
+				"secrets/wiki.token": []byte("a-wiki-token"), "fullchain.pem": certificate, "privkey.pem": key,
+				"secrets/google.json": google.KeyFile("http://127.0.0.1"),
+			} {
 				file := filepath.Join(b.Dir, name)
 				if err := cmp.Or(os.MkdirAll(filepath.Dir(file), 0o700), os.WriteFile(file, content, 0o600)); err != nil {
 					t.Fatal(err)

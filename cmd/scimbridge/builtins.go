@@ -6,6 +6,8 @@ import (
 	"github.com/scimbridge/scimbridge/connectors/command"
 	"github.com/scimbridge/scimbridge/connectors/creatio"
 	"github.com/scimbridge/scimbridge/connectors/csv"
+	"github.com/scimbridge/scimbridge/connectors/entra"
+	"github.com/scimbridge/scimbridge/connectors/google"
 	"github.com/scimbridge/scimbridge/connectors/ldap"
 	"github.com/scimbridge/scimbridge/connectors/orchestrator"
 	"github.com/scimbridge/scimbridge/connectors/rest"
@@ -21,6 +23,8 @@ var builtins = []func() plugins.Plugin{
 	command.Plugin,
 	creatio.Plugin,
 	csv.Plugin,
+	entra.Plugin,
+	google.Plugin,
 	ldap.Plugin,
 	orchestrator.Plugin,
 	rest.Plugin,
