@@ -138,7 +138,6 @@ func TestGroupsWaitForReview(t *testing.T) {
 			t.Errorf("got %+v, want suggestions", groups)
 		}
 
-		b.Refused(`taken by group "Support"`, "groups", "approve", "app", "Legal", "--role", "Agents")
 		b.Refused("not unique", "groups", "approve", "app", "Legal", "--create", "sales")
 		b.Refused("no parents", "groups", "approve", "app", "Legal", "--parent", "Sales")
 		b.Refused("nothing was approved", "groups", "approve", "app", "Legal", "Support")

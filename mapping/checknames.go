@@ -21,6 +21,10 @@ func (k *checker) variable(node *hclsyntax.ScopeTraversalExpr) {
 			return
 		}
 	}
+	if k.ofGroup {
+		k.groupVariable(node)
+		return
+	}
 	if root == onCreateKey {
 		k.onCreateVariable(node)
 		return

@@ -47,7 +47,9 @@ type compiler struct {
 	spec        Spec
 	description plugins.Description
 	// attribute is set while the value of one is compiled.
-	attribute  *AttributeSpec
+	attribute *AttributeSpec
+	// ofGroup is set for an expression that reads a group in place of a user.
+	ofGroup    bool
 	reads      userReads
 	groupTexts []groupText
 	diags      hcl.Diagnostics
@@ -98,6 +100,7 @@ func Check(spec Spec) hcl.Diagnostics {
 	c.protectRule()
 	c.groupMap()
 	c.groupMode()
+	c.roleName("")
 	if ungrouped := spec.Groups.Ungrouped; ungrouped != nil {
 		choose(c, "ungrouped", ungrouped, plugins.UngroupedAlways, plugins.UngroupedAutomatic, plugins.UngroupedManual)
 	}

@@ -81,7 +81,7 @@ func TestRulesMustFitTheConnector(t *testing.T) {
 		var spec GroupSpec
 		for _, pair := range pairs {
 			group, role, _ := strings.Cut(pair, "=")
-			spec.Map = append(spec.Map, GroupRoleSpec{Group: group, Role: role})
+			spec.Map = append(spec.Map, GroupRoleSpec{Group: group, Roles: strings.Split(role, ",")})
 		}
 		return spec
 	}
@@ -118,8 +118,11 @@ func TestRulesMustFitTheConnector(t *testing.T) {
 		{mirror, func(c *connector) { c.Groups.Tree = true }, "Set default_parent"},
 		{Spec{Groups: GroupSpec{DefaultParent: choice("All")}}, nil, "have no parents"},
 		{Spec{Groups: GroupSpec{Mode: choice("off"), Ungrouped: choice("manual")}}, nil, "no effect while groups are off"},
-		{Spec{Groups: mapOf("a=r", "A=s")}, nil, "A group has one role"},
-		{Spec{Groups: mapOf("a=r", "b=R")}, nil, "A role has one group"},
+		{Spec{Groups: mapOf("a=r", "A=s")}, nil, "mapped twice"},
+		{Spec{Groups: mapOf("a=r,R")}, nil, "names a role twice"},
+		{Spec{Groups: mapOf("a=r,")}, nil, "an empty name"},
+		{Spec{Groups: mapOf("a=r", "b=R")}, func(c *connector) { c.Groups.CannotShare = "one each" }, "both mapped to the role \"R\", which this target does not allow: one each"},
+		{Spec{Groups: mapOf("a=r,s")}, func(c *connector) { c.Groups.CannotShare = "one each" }, "several roles, which this target does not allow: one each"},
 	} {
 		t.Run(test.want, func(t *testing.T) {
 			description := app()
@@ -189,7 +192,7 @@ func TestFingerprint(t *testing.T) {
 		{Seats: &Written[int]{Value: 1}}, {Seats: &Written[int]{Value: 2}},
 		{Licenses: []LicenseSpec{{Name: "A"}}}, {Licenses: []LicenseSpec{{Name: "A", When: expr("false")}}},
 		{Groups: GroupSpec{Mode: choice("mirror")}}, {Groups: GroupSpec{DefaultRole: choice("All")}}, {Groups: GroupSpec{Ungrouped: choice("manual")}},
-		{Groups: GroupSpec{Map: []GroupRoleSpec{{Group: "a", Role: "b"}}}},
+		{Groups: GroupSpec{Map: []GroupRoleSpec{{Group: "a", Roles: []string{"b"}}}}},
 	} {
 		if other, twice := seen[of(spec)]; twice {
 			t.Errorf("specs %d and %d have one fingerprint", other, i)

@@ -18,11 +18,13 @@ func (c *compiler) groupPolicy() GroupPolicy {
 	spec, product := c.spec.Groups, c.description.Groups
 	policy := GroupPolicy{
 		Mode:            c.groupMode(),
-		approved:        c.groupMap(),
+		CannotShare:     product.CannotShare,
 		Tree:            product.Tree,
 		CannotCreate:    product.CannotCreate,
 		placeholderRole: product.PlaceholderRole,
 	}
+	policy.approved, policy.mappedRoles = c.groupMap()
+	policy.roleName = c.roleName(policy.Mode)
 	policy.privileged = slices.Concat(privilegedRoles, foldedNames(product.Privileged), c.groupFilter(policy.Mode, spec.Privileged))
 	if product.Unsupported == "" {
 		policy.DefaultRole = product.DefaultRole
@@ -85,22 +87,33 @@ func (c *compiler) checkGroupMode(policy GroupPolicy) {
 	}
 }
 
-func (c *compiler) groupMap() map[string]string {
-	roles, groups := map[string]string{}, map[string]string{}
+// groupMap returns the roles of each group, and a group of each role. The keys are in scim.Fold form.
+func (c *compiler) groupMap() (roles map[string][]string, groups map[string]string) {
+	roles, groups = map[string][]string{}, map[string]string{}
+	cannotShare := c.description.Groups.CannotShare
+	blank := func(name string) bool { return strings.TrimSpace(name) == "" }
 	for _, entry := range c.spec.Groups.Map {
-		group, role := scim.Fold(entry.Group), scim.Fold(entry.Role)
+		group, folded := scim.Fold(entry.Group), foldedNames(entry.Roles)
 		switch {
-		case strings.TrimSpace(group) == "" || strings.TrimSpace(role) == "":
+		case blank(group) || len(entry.Roles) == 0 || slices.ContainsFunc(entry.Roles, blank):
 			c.fail(entry.Range, `Write "IdP group" = "role".`, "an entry of the map has an empty name")
-		case roles[group] != "":
-			c.fail(entry.Range, "A group has one role.", "the group %q is mapped twice", entry.Group)
-		case groups[role] != "":
-			c.fail(entry.Range, "A role has one group.", "the groups %q and %q are both mapped to the role %q", groups[role], entry.Group, entry.Role)
+		case roles[group] != nil:
+			c.fail(entry.Range, "Give a group one entry.", "the group %q is mapped twice", entry.Group)
+		case len(slices.Compact(slices.Sorted(slices.Values(folded)))) < len(folded):
+			c.fail(entry.Range, "", "the entry of the group %q names a role twice", entry.Group)
+		case cannotShare != "" && len(folded) > 1:
+			c.fail(entry.Range, "", "the group %q is mapped to several roles, which this target does not allow: %s", entry.Group, cannotShare)
+		case cannotShare != "" && groups[folded[0]] != "":
+			c.fail(entry.Range, "", "the groups %q and %q are both mapped to the role %q, which this target does not allow: %s",
+				groups[folded[0]], entry.Group, entry.Roles[0], cannotShare)
 		default:
-			roles[group], groups[role] = entry.Role, entry.Group
+			roles[group] = entry.Roles
+			for _, role := range folded {
+				groups[role] = entry.Group
+			}
 		}
 	}
-	return roles
+	return roles, groups
 }
 
 func (c *compiler) ungrouped(mode plugins.GroupMode) plugins.Ungrouped {

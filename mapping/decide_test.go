@@ -111,7 +111,7 @@ func TestDecideGivesAndTakesRoles(t *testing.T) {
 		{"a disabled account keeps its roles", Spec{}, deactivated(ann(group("a"), group("b"))), linked(ours), "!disable", ""},
 		{"and loses those that the IdP takes away", Spec{}, deactivated(ann()), linked(disabled, ours), "!remove_role a", ""},
 		{"a deleted user loses all", Spec{}, deleted(ann(group("a"))), linked(ours), "!disable, !remove_role a", ""},
-		{"G4 a role said to be gone revokes nobody", Spec{}, ann(Group{Name: "a", LostRole: "a"}), linked(ours), "", ""},
+		{"G4 a role said to be gone revokes nobody", Spec{}, ann(Group{Name: "a", LostRoles: []string{"a"}}), linked(ours), "", ""},
 		{"the default goes to an account with no role", withDefault, ann(), linked(), "assign_default_role", ""},
 		{"and not to one that has a role", withDefault, ann(group("a")), linked(ours), "", ""},
 		{"the default stays beside a role", withDefault, ann(group("a")), linked(ours, withRole("staff", link.Grant{Default: true})), "", ""},

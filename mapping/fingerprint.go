@@ -23,8 +23,11 @@ import (
 // always give the same text. That is why the group policy's names are spelt out.
 func fingerprint(r *Rules, description plugins.Description) string {
 	digest := sha256.New()
-	g := r.Groups
-	fmt.Fprintf(digest, "mapping.GroupPolicy{Mode:%#v, Map:%#v, Include:%#v, Exclude:%#v, Tree:%t, ", g.Mode, g.approved, g.include, g.exclude, g.Tree)
+	g, approved := r.Groups, map[string]string{}
+	for group, roles := range g.approved {
+		approved[group] = strings.Join(roles, "\x00")
+	}
+	fmt.Fprintf(digest, "mapping.GroupPolicy{Mode:%#v, Map:%#v, Include:%#v, Exclude:%#v, Tree:%t, ", g.Mode, approved, g.include, g.exclude, g.Tree)
 	fmt.Fprintf(digest, "CannotCreate:%q, DefaultRole:%q, PlaceholderRole:%q, DefaultParent:%q, Ungrouped:%#v} ", g.CannotCreate, g.DefaultRole, g.placeholderRole, g.DefaultParent, g.ungrouped)
 	fmt.Fprintf(digest, "%#v %d %t\n", r.Pools, r.DeleteAfter, r.ForwardPassword)
 	fmt.Fprintf(digest, "%q %q %q %q\n", r.scope.canonical, r.onDeactivate.canonical, r.onDelete.canonical, r.protect.canonical)
@@ -46,6 +49,9 @@ func fingerprint(r *Rules, description plugins.Description) string {
 	}
 	if len(r.MatchBy) > 0 {
 		fmt.Fprintf(digest, "match %q\n", r.MatchBy)
+	}
+	if g.roleName != nil {
+		fmt.Fprintf(digest, "role_name %q\n", g.roleName.canonical)
 	}
 	if len(g.privileged) > len(privilegedRoles)+len(description.Groups.Privileged) {
 		fmt.Fprintf(digest, "privileged %q\n", g.privileged)

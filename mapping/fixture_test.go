@@ -78,7 +78,7 @@ func deleted(user User) User {
 
 // group is a group with a role, whose id is the group's name.
 func group(name string) Group {
-	return Group{ID: "g-" + name, Name: name, Role: plugins.Role{ID: name, Name: name}}
+	return Group{ID: "g-" + name, Name: name, Roles: []plugins.Role{{ID: name, Name: name}}}
 }
 
 func login(name string) plugins.Attributes { return plugins.Attributes{"login": plugins.Text(name)} }

@@ -106,6 +106,6 @@ func (r *Rules) HasOldName(name, former string) bool {
 	onlyFormer := func(patterns []string) bool {
 		return wildcard.MatchAny(patterns, formerKey) && !wildcard.MatchAny(patterns, key)
 	}
-	return r.Groups.approved[formerKey] != "" || onlyFormer(r.Groups.include) || onlyFormer(r.Groups.exclude) ||
+	return r.Groups.approved[formerKey] != nil || onlyFormer(r.Groups.include) || onlyFormer(r.Groups.exclude) ||
 		slices.ContainsFunc(r.groupTexts, func(text groupText) bool { return text.matches(former) && !text.matches(name) })
 }

@@ -2,6 +2,8 @@ package mapping
 
 import (
 	"errors"
+	"reflect"
+	"slices"
 	"testing"
 
 	"github.com/scimbridge/scimbridge/internal/link"
@@ -11,7 +13,7 @@ import (
 func TestDecideGroup(t *testing.T) {
 	off, mirror, review := GroupPolicy{Mode: plugins.GroupsOff}, GroupPolicy{Mode: plugins.GroupsMirror}, GroupPolicy{Mode: plugins.GroupsReview}
 	mapsTo := func(role string) GroupPolicy {
-		return compile(t, Spec{Groups: GroupSpec{Map: []GroupRoleSpec{{Group: "SALES", Role: role}}}}, app()).Groups
+		return compile(t, Spec{Groups: GroupSpec{Map: []GroupRoleSpec{{Group: "SALES", Roles: []string{role}}}}}, app()).Groups
 	}
 	role, fresh := plugins.Role{ID: "r1"}, link.Group{Group: "g1"}
 	mirrored := link.Group{Role: role, Origin: link.Mirrored, GroupName: "Sales"}
@@ -29,7 +31,7 @@ func TestDecideGroup(t *testing.T) {
 		{"off ignores a deletion", off, "", mirrored, GroupSettled, ""},
 		{"mirror takes the role of the name", mirror, "Sales", fresh, LinkRole, "Sales"},
 		{"a mirrored role is settled", mirror, "Sales", mirrored, GroupSettled, ""},
-		{"a mirrored role follows a rename", mirror, "SALES", mirrored, RenameRole, ""},
+		{"a mirrored role follows a rename", mirror, "SALES", mirrored, RenameRole, "SALES"},
 		{"but not after the mode has changed", review, "Field", mirrored, GroupSettled, ""},
 		{"a lost role is mirrored anew", mirror, "Sales", link.Group{LostRole: "r1"}, LinkRole, "Sales"},
 		{"review waits for an admin", review, "Sales", fresh, requestReview, ""},
@@ -68,8 +70,8 @@ func TestSuggestionsNeverGuess(t *testing.T) {
 		group  string
 		want   Choice
 	}{
-		{flat, "sales", Choice{Role: "2"}},
-		{fixed, "Sales", Choice{Role: "2"}},
+		{flat, "sales", Choice{Roles: []string{"2"}}},
+		{fixed, "Sales", Choice{Roles: []string{"2"}}},
 		{flat, "Legal", Choice{Create: "Legal"}},
 		{flat, "1", Choice{Create: "1"}},
 		{tree, "Legal", Choice{Create: "Legal", Parent: "Staff"}},
@@ -78,7 +80,7 @@ func TestSuggestionsNeverGuess(t *testing.T) {
 		{flat, "Twin", Choice{}},
 		{flat, "Pending", Choice{}},
 	} {
-		if got := test.policy.Suggest(test.group, catalog()); got != test.want {
+		if got := test.policy.Suggest(test.group, catalog()); !reflect.DeepEqual(got, test.want) {
 			t.Errorf("%s: got %+v, want %+v", test.group, got, test.want)
 		}
 	}
@@ -94,13 +96,13 @@ func TestApprove(t *testing.T) {
 	}{
 		{flat, "Sales", Choice{}, plugins.Role{ID: "2", Name: "Sales"}},
 		{flat, "Legal", Choice{}, plugins.Role{Name: "Legal"}},
-		{flat, "Legal", Choice{Role: "STAFF"}, plugins.Role{ID: "1", Name: "Staff"}},
-		{flat, "Legal", Choice{Role: "4"}, plugins.Role{ID: "4", Name: "Twin"}},
+		{flat, "Legal", Choice{Roles: []string{"STAFF"}}, plugins.Role{ID: "1", Name: "Staff"}},
+		{flat, "Legal", Choice{Roles: []string{"4"}}, plugins.Role{ID: "4", Name: "Twin"}},
 		{tree, "Legal", Choice{Create: "Counsel", Parent: "Staff"}, plugins.Role{Name: "Counsel", Parent: "1"}},
 		{tree, "Legal", Choice{Parent: "Taken"}, plugins.Role{Name: "Legal", Parent: "3"}},
 		{GroupPolicy{Tree: true, DefaultParent: "2"}, "Legal", Choice{Create: "Counsel"}, plugins.Role{Name: "Counsel", Parent: "2"}},
 	} {
-		if got, err := test.policy.Approve(test.group, test.choice, catalog()); err != nil || got != test.want {
+		if got, err := test.policy.Approve(test.group, test.choice, catalog()); err != nil || !slices.Equal(got, []plugins.Role{test.want}) {
 			t.Errorf("%s %+v: got %+v, %v; want %+v", test.group, test.choice, got, err, test.want)
 		}
 	}
@@ -109,11 +111,12 @@ func TestApprove(t *testing.T) {
 		choice Choice
 		want   string
 	}{
-		{flat, Choice{Role: "Nope"}, `the app has no role "Nope"`},
-		{flat, Choice{Role: "Twin"}, "choose one by its id: 4, 5"},
-		{flat, Choice{Role: "Taken"}, `taken by group "Other"`},
-		{flat, Choice{Role: "Pending"}, "being created"},
-		{flat, Choice{Role: "Sales", Create: "X"}, "not both"},
+		{flat, Choice{Roles: []string{"Nope"}}, `the app has no role "Nope"`},
+		{flat, Choice{Roles: []string{"Twin"}}, "choose one by its id: 4, 5"},
+		{GroupPolicy{CannotShare: "no"}, Choice{Roles: []string{"Taken"}}, `taken by group "Other": no`},
+		{GroupPolicy{CannotShare: "no"}, Choice{Roles: []string{"Staff", "Sales"}}, "choose one role: no"},
+		{flat, Choice{Roles: []string{"Pending"}}, "being created"},
+		{flat, Choice{Roles: []string{"Sales"}, Create: "X"}, "not both"},
 		{flat, Choice{Create: "sales"}, "not unique"},
 		{flat, Choice{Create: " "}, "needs a name"},
 		{flat, Choice{Parent: "Staff"}, "no parents"},
@@ -138,4 +141,22 @@ func TestAGroupsNameIsNeverTakenForARolesID(t *testing.T) {
 	}
 	_, err := mirroredRole(roles, "twin", "")
 	expectText(t, errorText(err), "2 roles are named")
+}
+
+func TestMistakesInRoleNameAreFoundAtLoad(t *testing.T) {
+	for source, want := range map[string]string{
+		`lower(user.userName)`:              "can read only group.name",
+		`group.displayName`:                 `group has no attribute "displayName"`,
+		`attr("title")`:                     "cannot read a user's attributes",
+		`unique(group.name)`:                "unique()",
+		`slug(group.name)`:                  `there is no function "slug"`,
+		`"lower(group.name)"`:               "every group the same name",
+		`split(" ", group.name)`:            "must be text",
+		`regexreplace(group.name, "(", "")`: "bad regular expression",
+	} {
+		spec := Spec{Groups: GroupSpec{Mode: &Written[string]{Value: "mirror"}, RoleName: Expression{Source: source}}}
+		_, diags := Compile(spec, app())
+		expectText(t, diags.Error(), want)
+		expectText(t, Check(spec).Error(), want)
+	}
 }

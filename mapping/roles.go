@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -8,28 +9,37 @@ import (
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
-// groupRoles returns, by role id, the user's groups that have a role.
-func (d *Decision) groupRoles() map[string]Group {
+// groupRoles returns, by role id, a step for each role that the user's groups give.
+// A role that several groups give stays with the group that it came from.
+func (d *Decision) groupRoles() map[string]Step {
 	if d.user.Deleted || d.rules.Groups.Mode == plugins.GroupsOff {
 		return nil
 	}
-	groups := map[string]Group{}
+	steps := map[string]Step{}
 	for _, group := range d.user.Groups {
-		if group.Role.ID != "" {
-			groups[group.Role.ID] = group
+		for _, role := range group.Roles {
+			if _, given := steps[role.ID]; !given || d.Link.Roles[role.ID].Group == group.ID {
+				steps[role.ID] = Step{Op: AssignRole, Role: role, Group: group.ID}
+			}
 		}
 	}
-	return groups
+	return steps
 }
 
 // RoleSteps returns a step for each role that the user's groups give.
 func (d *Decision) RoleSteps() []Step {
-	groups := d.groupRoles()
-	steps := make([]Step, 0, len(groups))
-	for _, id := range slices.Sorted(maps.Keys(groups)) {
-		steps = append(steps, Step{Op: AssignRole, Role: groups[id].Role, Group: groups[id].ID})
+	return slices.SortedFunc(maps.Values(d.groupRoles()), func(a, b Step) int { return cmp.Compare(a.Role.ID, b.Role.ID) })
+}
+
+// OtherGivers returns, sorted, the names of the groups that give a role beside the group with this id.
+func OtherGivers(groups []Group, roleID, groupID string) (names []string) {
+	for _, group := range groups {
+		if group.ID != groupID && slices.ContainsFunc(group.Roles, func(role plugins.Role) bool { return role.ID == roleID }) {
+			names = append(names, group.Name)
+		}
 	}
-	return steps
+	slices.Sort(names)
+	return names
 }
 
 func (d *Decision) assignRoles() {
@@ -82,7 +92,7 @@ func (d *Decision) roleHarm() link.Harm {
 
 func (d *Decision) roleLost(id string) bool {
 	return !d.user.Deleted && slices.ContainsFunc(d.user.Groups, func(group Group) bool {
-		return group.LostRole == id && group.Role.ID == ""
+		return slices.Contains(group.LostRoles, id)
 	})
 }
 

@@ -48,7 +48,13 @@ type Rules struct {
 type GroupPolicy struct {
 	Mode plugins.GroupMode
 	// approved holds approvals made in advance, by the group's name in scim.Fold form.
-	approved map[string]string
+	approved map[string][]string
+	// mappedRoles holds, for each role of approved in scim.Fold form, a group that gets it.
+	mappedRoles map[string]string
+	// roleName is nil if a role has its group's name.
+	roleName *expression
+	// CannotShare says why a role has only one group and a group only one role, if so.
+	CannotShare string
 	// include holds the only groups that get a role, unless it is nil. exclude holds
 	// groups that get no role. privileged holds the roles that no group takes by its
 	// name. All are patterns in scim.Fold form.
@@ -100,10 +106,10 @@ type Group struct {
 	Name string
 	// Former holds the earlier names that still count.
 	Former []string
-	// Role has no ID unless the group is linked to a role in this target.
-	Role plugins.Role
-	// LostRole is the id of the group's earlier role, if that vanished from the app.
-	LostRole string
+	// Roles are those that the group gives in this target.
+	Roles []plugins.Role
+	// LostRoles holds the ids of the group's earlier roles that vanished from the app.
+	LostRoles []string
 }
 
 // desired holds the results of the expressions for one user. Each expression is

@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/scimbridge/scimbridge/internal/link"
+	"github.com/scimbridge/scimbridge/plugins"
 )
 
 // TestMain fixes the seed. Flags on the command line are parsed later, and win.
@@ -128,7 +129,9 @@ func TestG4_DecideIsSafe(t *testing.T) {
 			other = other || !step.Revocation && slices.Contains(writes, step.Op)
 			if step.Op == RemoveRole {
 				_, ours := s.link.Roles[step.Role.ID]
-				never(!ours || !s.user.Deleted && slices.ContainsFunc(s.user.Groups, func(each Group) bool { return each.Role.ID == step.Role.ID }), "a role goes that the IdP did not take away")
+				never(!ours || !s.user.Deleted && slices.ContainsFunc(s.user.Groups, func(each Group) bool {
+					return slices.ContainsFunc(each.Roles, func(role plugins.Role) bool { return role.ID == step.Role.ID })
+				}), "a role goes that the IdP did not take away")
 			}
 		}
 		never(string(before) != string(after), "the caller's link is changed")

@@ -65,6 +65,7 @@ type LicenseSpec struct {
 type GroupSpec struct {
 	Mode             *Written[string]
 	Map              []GroupRoleSpec
+	RoleName         Expression
 	Include, Exclude *Written[[]string]
 	Privileged       *Written[[]string]
 	DefaultRole      *Written[string]
@@ -75,6 +76,6 @@ type GroupSpec struct {
 // GroupRoleSpec is one entry of a groups block's map.
 type GroupRoleSpec struct {
 	Group string
-	Role  string
+	Roles []string
 	Range hcl.Range
 }

@@ -227,8 +227,7 @@ type Changes struct {
 	// only its User is deleted.
 	Links    []link.Account
 	Takeover bool
-	// GroupLinks are stored. If a link's Role.ID belongs to another group, the commit fails
-	// with ErrLinkTaken. A link that has only its Group is deleted.
+	// GroupLinks are stored. A link that has only its Group is deleted.
 	GroupLinks []link.Group
 
 	// PasswordsUsed are erased. A newer password of the same user stays.

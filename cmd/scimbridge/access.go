@@ -64,8 +64,13 @@ var origins = map[api.GrantOrigin]string{
 	api.FromGroup: "from group ", api.FromRule: "by a rule", api.FromHand: "by hand", api.FromRemoved: "removed by the bridge",
 }
 
+// groupsOf names every group that gives a role, since leaving only one of them takes nothing away.
+func groupsOf(grant api.Grant) string {
+	return strings.Join(append([]string{grant.Group}, grant.OtherGroups...), "; ")
+}
+
 func describeGrant(grant api.Grant) string {
-	name, origin := grant.Name, origins[grant.Origin]+grant.Group
+	name, origin := grant.Name, origins[grant.Origin]+groupsOf(grant)
 	if grant.Kind == "license" {
 		name = "licence " + name
 	}
@@ -87,7 +92,7 @@ func writeAccess(w io.Writer, reports []api.AccessReport) error {
 				rows = append(rows, row("", "", "", "", ""))
 			}
 			for _, grant := range a.Grants {
-				rows = append(rows, row(grant.Kind, grant.Name, string(grant.Origin), grant.Group, strconv.FormatBool(grant.Unreadable)))
+				rows = append(rows, row(grant.Kind, grant.Name, string(grant.Origin), groupsOf(grant), strconv.FormatBool(grant.Unreadable)))
 			}
 		}
 	}

@@ -66,6 +66,9 @@ func (c *cli) printAccess(access api.Access) {
 		if role.Group != "" {
 			role.Role += ", from group " + role.Group
 		}
+		for _, group := range role.OtherGroups {
+			role.Role += ", and from group " + group
+		}
 		detail("role", role.Role)
 	}
 	for _, license := range access.Licenses {

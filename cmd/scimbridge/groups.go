@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"net/http"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -43,10 +44,12 @@ func (c *cli) groupsListCommand() *cobra.Command {
 
 func roleOf(group api.Group) string {
 	switch s := group.Suggestion; {
+	case group.Cause != "" && len(group.Roles) > 0:
+		return rolesOf(group) + ": " + group.Cause
 	case group.Cause != "":
 		return group.Cause
 	case s == nil:
-		return group.Role
+		return rolesOf(group)
 	case s.Role != "":
 		return fmt.Sprintf("suggested: existing role %q", s.Role)
 	case s.Parent != "":
@@ -56,16 +59,28 @@ func roleOf(group api.Group) string {
 	}
 }
 
+func rolesOf(group api.Group) string {
+	names := make([]string, len(group.Roles))
+	for i, role := range group.Roles {
+		names[i] = role.Name
+		if role.Shared {
+			names[i] += " (shared)"
+		}
+	}
+	return strings.Join(names, ", ")
+}
+
 func (c *cli) groupsApproveCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "approve TARGET GROUP...",
-		Short: "Give groups a role; without flags, each gets its suggestion",
+		Short: "Give groups their roles, or change them; without flags, each gets its suggestion",
 		Args:  arguments(2, math.MaxInt),
 	}
 	var approval api.Approval
-	cmd.Flags().StringVar(&approval.Role, "role", "", "an `EXISTING` role, by name or id")
+	cmd.Flags().StringArrayVar(&approval.Roles, "role", nil, "an `EXISTING` role, by name or id; repeat it for several")
 	cmd.Flags().StringVar(&approval.Create, "create", "", "the `NAME` of a new role; the group's name if only --parent is given")
 	cmd.Flags().StringVar(&approval.Parent, "parent", "", "the `ROLE` that new roles go under")
+	cmd.Flags().BoolVar(&approval.Replace, "replace", false, "take away the roles that the groups have now, unless they are named")
 	return c.remote(cmd, func(ctx context.Context, client *api.Client, args []string) error {
 		approval.Groups = args[1:]
 		approved, err := api.Call[api.Page[api.Approved]](ctx, client, http.MethodPost, api.TargetPath(args[0], "groups/approve"), approval)
@@ -79,6 +94,14 @@ func (c *cli) groupsApproveCommand() *cobra.Command {
 					kind = "new"
 				}
 				c.say("Approved %q for the %s role %q.", group.Group, kind, group.Role)
+				if group.SharedWith != "" {
+					c.say("The group %q gives that role too.", group.SharedWith)
+				}
+			}
+			for _, group := range approved.Items {
+				for _, role := range group.Replaces {
+					c.say("%q no longer gives the role %q.", group.Group, role)
+				}
 			}
 		})
 	})

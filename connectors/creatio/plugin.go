@@ -84,6 +84,7 @@ func (c *connector) Describe() plugins.Description {
 			Mode:            plugins.GroupsReview,
 			Privileged:      []string{"System administrators"},
 			CannotMirror:    "in Creatio no group becomes a role by itself, and no role is renamed or deleted with its group",
+			CannotShare:     "in Creatio a group has only one role, and a role only one group",
 			Tree:            true,
 			DefaultRole:     allEmployees,
 			PlaceholderRole: allEmployees,

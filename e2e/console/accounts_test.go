@@ -136,4 +136,18 @@ func nobodysAccounts(t *testing.T, o office) {
 	o.shows(".tabs [aria-current]", "Groups")
 	o.SettleClean("wiki")
 	expect(t, slices.Contains(o.wiki.GroupsNamed("Owners")[0].Members, account(o.wiki, "ada").ID), "ada is an owner")
+
+	o.CreateGroup("Editors")
+	o.SettleClean("wiki")
+	o.open("/targets/wiki/groups")
+	o.follow(`[aria-label="Change the roles of Owners"]`)
+	o.keys(`[aria-label="Another existing role"]`, "Edi")
+	o.shows(".sheet", "The group now gives “Owners”", "Editors (shared with the group Editors)")
+	o.checkLayout("role-change")
+	o.follow("#approve")
+	o.shows("#note", "for the role “Owners” and the role “Editors”")
+	o.shows("tbody", "shared")
+	o.checkLayout("groups-shared")
+	o.SettleClean("wiki")
+	expect(t, slices.Contains(o.wiki.GroupsNamed("Editors")[0].Members, account(o.wiki, "ada").ID), "ada is an editor too")
 }

@@ -50,6 +50,8 @@ type Grant struct {
 	Origin GrantOrigin `json:"origin"`
 	// Group names the IdP group that gave a role.
 	Group string `json:"group,omitempty"`
+	// OtherGroups are the user's other groups that give the role.
+	OtherGroups []string `json:"other_groups,omitempty"`
 	// Unreadable is set if the app cannot show whether the account has it.
 	Unreadable bool `json:"unreadable,omitempty"`
 }

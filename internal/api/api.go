@@ -219,17 +219,23 @@ const (
 
 // Group is an IdP group as one target sees it.
 type Group struct {
-	ID            string      `json:"id"`
-	Name          string      `json:"name"`
-	Created       time.Time   `json:"created"`
-	Updated       time.Time   `json:"updated"`
-	State         GroupState  `json:"state"`
-	Cause         string      `json:"cause,omitempty"`
-	Role          string      `json:"role,omitempty"`
-	RoleID        string      `json:"role_id,omitempty"`
+	ID      string     `json:"id"`
+	Name    string     `json:"name"`
+	Created time.Time  `json:"created"`
+	Updated time.Time  `json:"updated"`
+	State   GroupState `json:"state"`
+	Cause   string     `json:"cause,omitempty"`
+	// Role and RoleID are those of the first of Roles.
+	Role   string      `json:"role,omitempty"`
+	RoleID string      `json:"role_id,omitempty"`
+	Roles  []GroupRole `json:"roles,omitempty"`
+	// RoleName is what the config's role_name makes of the group's name, if that is another name.
+	RoleName string `json:"role_name,omitempty"`
+	// InConfig is set if the config's map chooses the group's roles.
+	InConfig      bool        `json:"in_config,omitempty"`
 	Suggestion    *Suggestion `json:"suggestion,omitempty"`
 	FailedMembers int         `json:"failed_members"`
-	// Digest changes with the group's name, its members and its suggestion.
+	// Digest changes with the group's name, its members, its roles and its suggestion.
 	Digest string `json:"digest"`
 }
 
@@ -244,20 +250,28 @@ type Suggestion struct {
 // Approval asks to approve groups. Groups and roles are given by name or id.
 type Approval struct {
 	Groups []string `json:"groups"`
+	// Role is an existing role, and Roles holds any more.
 	Role   string   `json:"role,omitempty"`
+	Roles  []string `json:"roles,omitempty"`
 	Create string   `json:"create,omitempty"`
 	Parent string   `json:"parent,omitempty"`
+	// Replace lets the approval take the place of the roles that the groups have.
+	Replace bool `json:"replace,omitempty"`
 	// Digests, if set, are those of the groups as they were listed. Nothing is approved if a group has another by now.
 	Digests []string `json:"digests,omitempty"`
 }
 
-// Approved is a group that has been given a role.
+// Approved is one role that a group has been given.
 type Approved struct {
 	Group string `json:"group"`
 	Role  string `json:"role"`
 	// RoleID is missing for a New role, which is created next.
 	RoleID string `json:"role_id,omitempty"`
 	New    bool   `json:"new"`
+	// SharedWith names another group that gives the role too.
+	SharedWith string `json:"shared_with,omitempty"`
+	// Replaces names, in a group's first item, the roles that it no longer gives.
+	Replaces []string `json:"replaces,omitempty"`
 }
 
 // UserAction names the user, by id, userName or email, that an action is for.

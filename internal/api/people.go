@@ -110,4 +110,6 @@ type HeldRole struct {
 	Role string `json:"role"`
 	// Group is missing for the default role, and once the user has left the group.
 	Group string `json:"group,omitempty"`
+	// OtherGroups are the user's other groups that give the role.
+	OtherGroups []string `json:"other_groups,omitempty"`
 }

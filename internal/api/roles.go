@@ -8,6 +8,8 @@ type Roles struct {
 	DefaultParentID string `json:"default_parent_id,omitempty"`
 	// CannotCreate says why there can be no new role, if so.
 	CannotCreate string `json:"cannot_create,omitempty"`
+	// CannotShare says why a role has only one group and a group only one role, if so.
+	CannotShare string `json:"cannot_share,omitempty"`
 }
 
 // Role is a role in an app.
@@ -15,6 +17,14 @@ type Role struct {
 	ID       string `json:"id"`
 	Name     string `json:"name"`
 	ParentID string `json:"parent_id,omitempty"`
-	// Group names the group that has the role, if one has.
+	// Group names a group that has the role, if any has.
 	Group string `json:"group,omitempty"`
+}
+
+// GroupRole is a role that a group gives.
+type GroupRole struct {
+	ID   string `json:"id"`
+	Name string `json:"name"`
+	// Shared is set if another group gives it too.
+	Shared bool `json:"shared,omitempty"`
 }

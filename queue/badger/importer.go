@@ -168,9 +168,7 @@ func (m *importer) addLinks(name string, changes queue.Changes) error {
 	if err := m.changeAccounts(queue.Target{Name: name}, accounts, false); err != nil {
 		return err
 	}
-	if err := m.changeGroupLinks(outboxOf(name), groups); err != nil {
-		return err
-	}
+	m.changeGroupLinks(outboxOf(name), groups)
 	return m.requireTarget(name)
 }
 

@@ -36,6 +36,8 @@ const (
 	classSpace       = "k"
 	laneSpace        = "q"
 	expirySpace      = "x"
+	// roleOwnerSpace held the one group of each role in format version 1.
+	roleOwnerSpace = "G"
 )
 
 func chunkKey(key string, index uint64) string { return chunkSpace + key + number(index) }
@@ -129,27 +131,26 @@ type outbox string
 func outboxOf(target string) outbox { return outbox(part(target)) }
 
 // outboxSpaces holds the first byte of every key that an outbox makes. A rename moves these keys.
-const outboxSpaces = "omwWt" + laneSpace + "labBgGpf"
+const outboxSpaces = "omwWt" + laneSpace + "labBgpf"
 
-func (o outbox) state() string                  { return "o" + string(o) + "state" }
-func (o outbox) laneSizes() string              { return "o" + string(o) + "lanes" }
-func (o outbox) lastMark() string               { return "o" + string(o) + "marks" }
-func (o outbox) lastSweep() string              { return "o" + string(o) + "sweeps" }
-func (o outbox) sorted() string                 { return "o" + string(o) + "sorted" }
-func (o outbox) marks() string                  { return "m" + string(o) }
-func (o outbox) sweep(seq uint64) string        { return "w" + string(o) + number(seq) }
-func (o outbox) newestSweep(of string) string   { return "W" + string(o) + part(of) }
-func (o outbox) tasks() string                  { return "t" + string(o) }
-func (o outbox) task(subject string) string     { return o.tasks() + subject }
-func (o outbox) lane(lane queue.Lane) string    { return laneSpace + string(o) + part(string(lane)) }
-func (o outbox) links() string                  { return "l" + string(o) }
-func (o outbox) link(user string) string        { return o.links() + part(user) }
-func (o outbox) accountOwner(id string) string  { return "a" + string(o) + part(id) }
-func (o outbox) set(set link.Set) string        { return "b" + string(o) + part(string(set)) }
-func (o outbox) setSize(set link.Set) string    { return "B" + string(o) + part(string(set)) }
-func (o outbox) groupLinks() string             { return "g" + string(o) }
-func (o outbox) groupLink(group string) string  { return o.groupLinks() + keySuffix(group) }
-func (o outbox) roleOwner(roleID string) string { return "G" + string(o) + part(roleID) }
+func (o outbox) state() string                 { return "o" + string(o) + "state" }
+func (o outbox) laneSizes() string             { return "o" + string(o) + "lanes" }
+func (o outbox) lastMark() string              { return "o" + string(o) + "marks" }
+func (o outbox) lastSweep() string             { return "o" + string(o) + "sweeps" }
+func (o outbox) sorted() string                { return "o" + string(o) + "sorted" }
+func (o outbox) marks() string                 { return "m" + string(o) }
+func (o outbox) sweep(seq uint64) string       { return "w" + string(o) + number(seq) }
+func (o outbox) newestSweep(of string) string  { return "W" + string(o) + part(of) }
+func (o outbox) tasks() string                 { return "t" + string(o) }
+func (o outbox) task(subject string) string    { return o.tasks() + subject }
+func (o outbox) lane(lane queue.Lane) string   { return laneSpace + string(o) + part(string(lane)) }
+func (o outbox) links() string                 { return "l" + string(o) }
+func (o outbox) link(user string) string       { return o.links() + part(user) }
+func (o outbox) accountOwner(id string) string { return "a" + string(o) + part(id) }
+func (o outbox) set(set link.Set) string       { return "b" + string(o) + part(string(set)) }
+func (o outbox) setSize(set link.Set) string   { return "B" + string(o) + part(string(set)) }
+func (o outbox) groupLinks() string            { return "g" + string(o) }
+func (o outbox) groupLink(group string) string { return o.groupLinks() + keySuffix(group) }
 
 func (o outbox) passwords() string           { return "p" + string(o) }
 func (o outbox) password(user string) string { return o.passwords() + part(user) }

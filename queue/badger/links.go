@@ -83,39 +83,39 @@ func (v *view) groupLink(stored rules.Link) link.Group {
 	return group
 }
 
-// release frees the accounts or roles that the links give up, before any link takes a new
+// release frees the accounts that the links give up, before any link takes a new
 // one. So the order of the links in a commit does not matter.
-func (b *batch) release(links []rules.Link, linkKey, ownerKey func(string) string) {
+func (b *batch) release(o outbox, links []rules.Link) {
 	if len(links) < 2 {
 		return
 	}
 	for _, next := range links {
-		if old := b.storedLink(linkKey(next.Subject), next.Subject); old.Held != "" && old.Held != next.Held {
-			b.delete(ownerKey(old.Held))
+		if old := b.storedLink(o.link(next.Subject), next.Subject); old.Held != "" && old.Held != next.Held {
+			b.delete(o.accountOwner(old.Held))
 		}
 	}
 }
 
-// otherOwner returns the other subject, if any, that owns the link's account or role.
-func (b *batch) otherOwner(next rules.Link, ownerKey func(string) string) (string, bool) {
+// otherOwner returns the other subject, if any, that owns the link's account.
+func (b *batch) otherOwner(o outbox, next rules.Link) (string, bool) {
 	if next.Held == "" {
 		return "", false
 	}
-	owner, ok := b.get(ownerKey(next.Held))
+	owner, ok := b.get(o.accountOwner(next.Held))
 	return string(owner), ok && string(owner) != next.Subject
 }
 
 // replaceLink stores a link and its ownership, and returns the old link.
-func (b *batch) replaceLink(next rules.Link, linkKey, ownerKey func(string) string) rules.Link {
-	key := linkKey(next.Subject)
+func (b *batch) replaceLink(o outbox, next rules.Link) rules.Link {
+	key := o.link(next.Subject)
 	old := b.storedLink(key, next.Subject)
 	if old.Held != "" && old.Held != next.Held {
-		if _, reassigned := b.otherOwner(old, ownerKey); !reassigned {
-			b.delete(ownerKey(old.Held))
+		if _, reassigned := b.otherOwner(o, old); !reassigned {
+			b.delete(o.accountOwner(old.Held))
 		}
 	}
-	if next.Held != "" && (old.Held != next.Held || b.pending[ownerKey(next.Held)].deleted) {
-		b.set(ownerKey(next.Held), []byte(next.Subject))
+	if next.Held != "" && (old.Held != next.Held || b.pending[o.accountOwner(next.Held)].deleted) {
+		b.set(o.accountOwner(next.Held), []byte(next.Subject))
 	}
 	if next.JSON != nil {
 		b.set(key, encodeLink(next))
@@ -128,9 +128,9 @@ func (b *batch) replaceLink(next rules.Link, linkKey, ownerKey func(string) stri
 func (b *batch) changeAccounts(target queue.Target, links []rules.Link, takeover bool) error {
 	o := outboxOf(target.Name)
 	var unlinkedUsers []string
-	b.release(links, o.link, o.accountOwner)
+	b.release(o, links)
 	for _, next := range links {
-		if otherOwner, taken := b.otherOwner(next, o.accountOwner); taken {
+		if otherOwner, taken := b.otherOwner(o, next); taken {
 			if !takeover {
 				return rules.AccountTaken(next.Held, otherOwner)
 			}
@@ -155,7 +155,7 @@ func (b *batch) changeAccounts(target queue.Target, links []rules.Link, takeover
 }
 
 func (b *batch) replaceAccount(o outbox, next rules.Link) {
-	old := b.replaceLink(next, o.link, o.accountOwner)
+	old := b.replaceLink(o, next)
 	entry := func(set link.Set, since time.Time) string {
 		return o.set(set) + instant(since) + keySuffix(next.Subject)
 	}
@@ -177,13 +177,12 @@ func (b *batch) replaceAccount(o outbox, next rules.Link) {
 	}
 }
 
-func (b *batch) changeGroupLinks(o outbox, links []rules.Link) error {
-	b.release(links, o.groupLink, o.roleOwner)
+func (b *batch) changeGroupLinks(o outbox, links []rules.Link) {
 	for _, next := range links {
-		if otherOwner, taken := b.otherOwner(next, o.roleOwner); taken {
-			return rules.RoleTaken(next.Held, otherOwner)
+		if key := o.groupLink(next.Subject); next.JSON != nil {
+			b.set(key, encodeLink(next))
+		} else if b.has(key) {
+			b.delete(key)
 		}
-		b.replaceLink(next, o.groupLink, o.roleOwner)
 	}
-	return nil
 }

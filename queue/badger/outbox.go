@@ -40,9 +40,7 @@ func (s *Store) Commit(ctx context.Context, target string, changes queue.Changes
 		if err := b.changeAccounts(known, accounts, changes.Takeover); err != nil {
 			return err
 		}
-		if err := b.changeGroupLinks(o, groups); err != nil {
-			return err
-		}
+		b.changeGroupLinks(o, groups)
 		b.usePasswords(o, changes.PasswordsUsed)
 		b.mark(target, changes.Mark...)
 		for _, group := range changes.MarkMembers {

@@ -159,7 +159,7 @@ func (s *Store) checkFormat() error {
 }
 
 // raiseFormat gives a new or an older store this release's version. The records of every
-// older version are valid as they are, and only lack an index.
+// older version are valid as they are. Only indexes change.
 func (s *Store) raiseFormat() error {
 	b := newBatch(s.engine.view(s.engine.version))
 	defer b.close()
@@ -168,6 +168,12 @@ func (s *Store) raiseFormat() error {
 	}
 	if err := s.indexOldEvents(); err != nil {
 		return fmt.Errorf("index the journal: %w", err)
+	}
+	for rest := range b.scanStored(roleOwnerSpace, "") {
+		b.delete(roleOwnerSpace + string(rest))
+	}
+	if b.err != nil {
+		return b.err
 	}
 	b.setCounter(formatKey, formatVersion)
 	return s.engine.commit(b.pending)

@@ -146,6 +146,7 @@ func TestOpenRaisesAnOlderFormatSoThatAnOlderReleaseRefusesIt(t *testing.T) {
 				b.delete(key)
 			}
 		}
+		b.set(roleOwnerSpace+part(app)+part("role"), []byte("group"))
 		b.setCounter(formatKey, 1)
 		return nil
 	}))

@@ -20,15 +20,15 @@ const (
 const selectLinks = `SELECT subject, held, body FROM links `
 
 // heldKey is null for a link that holds nothing. It is part of the stored format.
-func heldKey(target string, isGroup bool, held string) []byte {
+func heldKey(target string, held string) []byte {
 	if held == "" {
 		return nil
 	}
-	return key(heldPrefix(target, isGroup) + held)
+	return key(heldPrefix(target) + held)
 }
 
-func heldPrefix(target string, isGroup bool) string {
-	return fmt.Sprintf("%d:%s%t:", len(target), target, isGroup)
+func heldPrefix(target string) string {
+	return fmt.Sprintf("%d:%sfalse:", len(target), target)
 }
 
 func scanLink(r row) (l rules.Link, err error) {
@@ -62,7 +62,7 @@ func (s *Store) GroupLinks(ctx context.Context, target string) ([]link.Group, er
 // AccountOwner implements [queue.Links].
 func (s *Store) AccountOwner(ctx context.Context, target, accountID string) (string, error) {
 	return readOne(ctx, s, rules.NotFound("link to account", accountID), scanValue[string],
-		`SELECT subject FROM links WHERE held_key = $1`, heldKey(target, ofUsers, accountID))
+		`SELECT subject FROM links WHERE held_key = $1`, heldKey(target, accountID))
 }
 
 // SetMembers implements [queue.Links].
@@ -77,16 +77,16 @@ func (s *Store) SetSize(ctx context.Context, target string, set link.Set) (int, 
 	return readOne(ctx, s, nil, scanValue[int], `SELECT size FROM tallies WHERE counted = 'link_sets' AND target = $1 AND list = $2`, key(target), key(string(set)))
 }
 
-// holders queues a query for the stored links that own the accounts or roles of the given links.
-func (t *tx) holders(target string, isGroup bool, links []rules.Link) *[]rules.Link {
-	wanted := slices.DeleteFunc(column(links, func(l rules.Link) []byte { return heldKey(target, isGroup, l.Held) }), func(key []byte) bool { return key == nil })
+// holders queues a query for the stored links that own the accounts of the given links.
+func (t *tx) holders(target string, links []rules.Link) *[]rules.Link {
+	wanted := slices.DeleteFunc(column(links, func(l rules.Link) []byte { return heldKey(target, l.Held) }), func(key []byte) bool { return key == nil })
 	if len(wanted) == 0 {
 		return new([]rules.Link)
 	}
 	return collect(t.call, scanLink, selectLinks+`WHERE held_key = ANY($1)`, wanted)
 }
 
-// assign returns the links to write. If another link owns an account or role that is wanted,
+// assign returns the links to write. If another link owns an account that is wanted,
 // evict returns what remains of that other link. Whatever the links give up is freed first,
 // so their order does not matter.
 func assign(links, holders []rules.Link, evict func(holder rules.Link) (rules.Link, error)) (written []rules.Link, _ error) {
@@ -140,12 +140,8 @@ func (t *tx) changeAccounts(target queue.Target, links, holders []rules.Link, ta
 	return nil
 }
 
-func (t *tx) changeGroupLinks(target string, links, holders []rules.Link) error {
-	written, err := assign(links, holders, func(holder rules.Link) (rules.Link, error) {
-		return holder, rules.RoleTaken(holder.Held, holder.Subject)
-	})
-	t.writeLinks(target, ofGroups, written)
-	return err
+func (t *tx) changeGroupLinks(target string, links []rules.Link) {
+	t.writeLinks(target, ofGroups, lastOfEach(links, func(l rules.Link) string { return l.Subject }))
 }
 
 // writeLinks takes one link for each subject, and returns the subjects whose links it deletes.
@@ -168,7 +164,7 @@ func (t *tx) writeLinks(target string, isGroup bool, links []rules.Link) (delete
 			key(target), isGroup,
 			column(kept, func(l rules.Link) string { return l.Subject }),
 			column(kept, func(l rules.Link) string { return l.Held }),
-			column(kept, func(l rules.Link) []byte { return heldKey(target, isGroup, l.Held) }),
+			column(kept, func(l rules.Link) []byte { return heldKey(target, l.Held) }),
 			column(kept, func(l rules.Link) []byte { return l.JSON }))
 	}
 	if !isGroup && len(links) > 0 {

@@ -21,7 +21,7 @@ func (s *Store) commit(ctx context.Context, target string, changes queue.Changes
 	}
 	return s.apply(ctx, scope{oneTarget, target}, func(t *tx) error {
 		t.lease = under
-		accountHolders, roleHolders := t.holders(target, ofUsers, accounts), t.holders(target, ofGroups, groups)
+		accountHolders := t.holders(target, accounts)
 		known, err := t.target(target)
 		if err != nil {
 			return err
@@ -29,9 +29,7 @@ func (s *Store) commit(ctx context.Context, target string, changes queue.Changes
 		if err := t.changeAccounts(known, accounts, *accountHolders, changes.Takeover); err != nil {
 			return err
 		}
-		if err := t.changeGroupLinks(target, groups, *roleHolders); err != nil {
-			return err
-		}
+		t.changeGroupLinks(target, groups)
 		if changes.Receipt != nil {
 			if err := t.takeMarks(target, changes.Receipt); err != nil {
 				return err

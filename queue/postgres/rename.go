@@ -68,13 +68,11 @@ func (t *tx) moveTarget(old, next string) {
 	t.exec(`UPDATE tallies SET target = $2 WHERE counted = 'link_sets' AND target = $1`, from, to)
 	// This is heldKey in SQL.
 	longest := strconv.Itoa(maxKeyBytes)
-	for _, isGroup := range []bool{ofUsers, ofGroups} {
-		t.exec(`UPDATE links SET target = $2, held_key = CASE
-				WHEN held = '' THEN NULL
-				WHEN length($4::bytea || held) <= `+longest+` THEN $4 || held
-				ELSE substr($4 || held, 1, `+longest+`) || sha256($4 || held) END
-			WHERE target = $1 AND is_group = $3`, from, to, isGroup, heldPrefix(next, isGroup))
-	}
+	t.exec(`UPDATE links SET target = $2, held_key = CASE
+			WHEN held = '' THEN NULL
+			WHEN length($3::bytea || held) <= `+longest+` THEN $3 || held
+			ELSE substr($3 || held, 1, `+longest+`) || sha256($3 || held) END
+		WHERE target = $1`, from, to, heldPrefix(next))
 	// A node may have activated rules for the new name while it waited.
 	t.exec(`WITH moved AS (DELETE FROM leases WHERE target = $1 RETURNING rules, enacted, earlier)
 		INSERT INTO leases (target, name, rules, enacted, earlier) SELECT $2, $3, * FROM moved

@@ -103,7 +103,8 @@ func (c call) approve(ctx context.Context, approval api.Approval) (api.Page[api.
 			groups = append(groups, group)
 		}
 	}
-	approved, err := c.Approve(ctx, groups, mapping.Choice{Role: approval.Role, Create: approval.Create, Parent: approval.Parent}, approval.Digests...)
+	roles := slices.DeleteFunc(append([]string{approval.Role}, approval.Roles...), func(role string) bool { return role == "" })
+	approved, err := c.Approve(ctx, groups, mapping.Choice{Roles: roles, Create: approval.Create, Parent: approval.Parent, Replace: approval.Replace}, approval.Digests...)
 	return api.Page[api.Approved]{Items: approved, Total: len(approved)}, err
 }
 

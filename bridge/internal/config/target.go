@@ -126,6 +126,7 @@ func (b *block) rules() mapping.Spec {
 func (b *block) groups() mapping.GroupSpec {
 	spec := mapping.GroupSpec{
 		Mode:          written(b, "mode", anyText),
+		RoleName:      b.ruleFor("role_name"),
 		Include:       b.names("include"),
 		Exclude:       b.names("exclude"),
 		Privileged:    b.names("privileged"),
@@ -134,11 +135,25 @@ func (b *block) groups() mapping.GroupSpec {
 		Ungrouped:     written(b, "ungrouped", anyText),
 	}
 	for _, entry := range b.entries("map") {
-		if role, ok := b.textOf("a group's role", entry.value); ok {
-			spec.Map = append(spec.Map, mapping.GroupRoleSpec{Group: entry.name, Role: role, Range: entry.at})
+		if roles, ok := b.rolesOf(entry.value); ok {
+			spec.Map = append(spec.Map, mapping.GroupRoleSpec{Group: entry.name, Roles: roles, Range: entry.at})
 		}
 	}
 	return spec
+}
+
+// rolesOf reads one role, or a list of them.
+func (b *block) rolesOf(expr hclsyntax.Expression) (roles []string, ok bool) {
+	elements := []hclsyntax.Expression{expr}
+	if list, isList := expr.(*hclsyntax.TupleConsExpr); isList {
+		elements = list.Exprs
+	}
+	for _, element := range elements {
+		if role, ok := b.textOf("a group's role", element); ok {
+			roles = append(roles, role)
+		}
+	}
+	return roles, len(roles) == len(elements)
 }
 
 // names reads a list of texts. It is nil if the key is absent or wrong.

@@ -60,9 +60,9 @@ func (c roleChoices) onlyNamed(name string) string {
 	return named[0].ID
 }
 
-// needsApproval reports whether a mirrored group has failed because the role of its name is privileged.
+// needsApproval reports whether a mirrored group has failed because the role of its name is privileged, or another group's.
 func needsApproval(cause string) bool {
-	return strings.Contains(cause, "is privileged, so a group does not get it by its name alone")
+	return strings.Contains(cause, "so a group does not get it by its name alone") || strings.Contains(cause, "to share it, approve this group")
 }
 
 // allGroups takes every group at once, since each listing costs a call to the app.
@@ -120,8 +120,31 @@ type rolePage struct {
 	Choice api.Approval
 }
 
+// Slots holds the id in each field for an existing role. Where a group can have several, one field is spare.
+func (p rolePage) Slots() []string {
+	slots := slices.Clone(p.Choice.Roles)
+	if len(slots) == 0 {
+		slots = append(slots, "")
+	}
+	if p.Roles.CannotShare == "" {
+		slots = append(slots, "")
+	}
+	return slots
+}
+
+// Gives reports whether the group has a role now.
+func (p rolePage) Gives(id string) bool {
+	return slices.ContainsFunc(p.Group.Roles, func(role api.GroupRole) bool { return role.ID == id })
+}
+
 func (v targetRequest) choice() api.Approval {
-	return api.Approval{Role: v.form("role"), Create: strings.TrimSpace(v.form("create")), Parent: v.form("parent")}
+	return api.Approval{
+		Roles: nonEmpty(v.r.PostForm["role"]...), Create: strings.TrimSpace(v.form("create")), Parent: v.form("parent"), Replace: v.form("replace") != "",
+	}
+}
+
+func nonEmpty(texts ...string) []string {
+	return slices.DeleteFunc(slices.Clone(texts), func(text string) bool { return text == "" })
 }
 
 func (v targetRequest) chooseRole() error {
@@ -139,20 +162,26 @@ func (v targetRequest) chooseRole() error {
 		return err
 	}
 	if suggested := body.Group.Suggestion; suggested != nil && v.problem == nil {
-		body.Choice = api.Approval{Role: suggested.RoleID, Create: suggested.Create}
+		body.Choice = api.Approval{Roles: nonEmpty(suggested.RoleID), Create: suggested.Create}
 		if suggested.Parent != "" {
 			body.Choice.Parent = body.Roles.DefaultParentID
 		}
 	}
 	if needsApproval(body.Group.Cause) && v.problem == nil {
-		body.Choice.Role = body.Roles.onlyNamed(body.Group.Name)
+		body.Choice.Roles = nonEmpty(body.Roles.onlyNamed(cmp.Or(body.Group.RoleName, body.Group.Name)))
+	}
+	if len(body.Group.Roles) > 0 && v.problem == nil {
+		body.Choice.Roles = nil
+		for _, role := range body.Group.Roles {
+			body.Choice.Roles = append(body.Choice.Roles, role.ID)
+		}
 	}
 	return show(v.pageRequest, "role", "Choose a role", body)
 }
 
 func (v targetRequest) approveOne() error {
 	approval := v.choice()
-	if approval.Role+approval.Create+approval.Parent == "" {
+	if len(approval.Roles) == 0 && approval.Create+approval.Parent == "" {
 		return v.showFormError(v.chooseRole, api.Errorf(api.Invalid, "choose an existing role, or name a new one"))
 	}
 	approval.Groups = []string{v.r.PathValue("group")}
@@ -166,8 +195,12 @@ func (v targetRequest) approve(approval api.Approval, form func() error) error {
 		return v.showFormError(form, err)
 	}
 	text := "Approved " + count(approved.Total, "group") + "."
-	if len(approved.Items) == 1 {
-		text = fmt.Sprintf("Approved “%s” for the role “%s”.", approved.Items[0].Group, approved.Items[0].Role)
+	if len(approval.Groups) == 1 {
+		roles := make([]string, len(approved.Items))
+		for i, item := range approved.Items {
+			roles[i] = "the role “" + item.Role + "”"
+		}
+		text = fmt.Sprintf("Approved “%s” for %s.", approved.Items[0].Group, strings.Join(roles, " and "))
 	}
 	back := "review"
 	if v.form("from") == "groups" {

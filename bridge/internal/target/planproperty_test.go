@@ -1,6 +1,7 @@
 package target_test
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"maps"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/testutil/memapp"
+	"github.com/scimbridge/scimbridge/mapping"
 	"github.com/scimbridge/scimbridge/plugins"
 	"github.com/scimbridge/scimbridge/queue"
 )
@@ -73,6 +75,9 @@ func comparePlanWithDelivery(t *testing.T, store queue.Store, seed uint64) {
 		t.Errorf("%s: the plan has %d held and at least %d writes, and delivery %d and %d", what, plan.Held, plan.Writes, status.Held, len(h.app.Writes()))
 	}
 	want(t, what+": the planned pools, against the status", describePools(plan.Pools), describePools(status.Pools)...)
+	if status.Held == 0 {
+		h.wantRolesOfGroups(what)
+	}
 }
 
 // So few names are given out again, swapped, and found in the app.
@@ -118,7 +123,10 @@ func (r *randomIDP) randomRules() []string {
 		r.oneOf("", "", "license \"Pro\" {\nseats = 2\nwhen = user.title == \"Pilot\"\n}"),
 		"groups {",
 		r.oneOf("", "", "", `mode = "review"`),
-		r.oneOf("", "", `map = { group0 = "Admins" }`),
+		r.oneOf("", "", "", `map = { group0 = "Admins" }`, `map = { group0 = ["Admins", "Readers"], group1 = "Readers" }`,
+			`map = { group1 = ["Readers", "group2"], group3 = ["Admins", "Readers"] }`),
+		r.oneOf("", "", "", `role_name = replace(group.name, "group", "team")`, `role_name = regexreplace(group.name, "[34]", "2")`,
+			`role_name = group.name == "group1" ? "" : "group${(tonumber(substr(group.name, 5, 1)) + 1) % 5}"`),
 		r.oneOf("", "", "", `default_role = "Everyone"`, `default_role = "Misspelt"`),
 		"}",
 	}
@@ -142,7 +150,7 @@ func (r *randomIDP) change() {
 		return
 	}
 	group := r.anyID(r.groups)
-	switch roll := r.dice.IntN(22); {
+	switch roll := r.dice.IntN(25); {
 	case roll < 4:
 		r.users[user] = r.freeName("user", userNames, r.users)
 		r.renameUser(user, r.users[user])
@@ -160,9 +168,60 @@ func (r *randomIDP) change() {
 	case roll < 21:
 		r.groups[group] = r.freeName("group", groupNames, r.groups)
 		r.renameGroup(group, r.groups[group])
+	case roll < 24:
+		r.approveAny(group)
 	default:
 		delete(r.groups, group)
 		r.deleteGroup(group)
+	}
+}
+
+// approveAny gives a group one or two of the app's roles in place of its own, unless that is refused.
+func (r *randomIDP) approveAny(id string) {
+	defer tick()
+	group, err := r.store.Group(r.t.Context(), r.name, id)
+	check(r.t, err)
+	roles := slices.Sorted(maps.Values(r.app.RoleNames()))
+	choice := mapping.Choice{Roles: []string{r.oneOf(roles...), r.oneOf(roles...)}, Replace: true}
+	if r.dice.IntN(4) == 0 {
+		choice = mapping.Choice{Create: r.anyName("new", 3), Replace: true}
+	}
+	_, err = r.Approve(r.t.Context(), []queue.Group{group}, choice)
+	if refusal, is := errors.AsType[*api.Error](err); !is || refusal.Code != api.Refused {
+		check(r.t, err)
+	}
+}
+
+// wantRolesOfGroups checks that each active member has the roles of their groups, and nobody any other but the default.
+func (h *harness) wantRolesOfGroups(what string) {
+	groups, err := h.Groups(h.t.Context(), everything)
+	check(h.t, err)
+	due := map[string]map[string]bool{}
+	for _, group := range groups.Items {
+		members, err := h.store.Members(h.t.Context(), h.name, group.ID)
+		check(h.t, err)
+		for _, member := range members {
+			linked, err := h.store.Link(h.t.Context(), h.name, member.ID)
+			check(h.t, err)
+			if due[linked.Ref.ID] == nil {
+				due[linked.Ref.ID] = map[string]bool{}
+			}
+			for _, role := range group.Roles {
+				due[linked.Ref.ID][role.Name] = true
+			}
+		}
+	}
+	names := h.app.RoleNames()
+	for _, account := range h.app.Accounts() {
+		has := map[string]bool{"Everyone": true}
+		for _, id := range account.Roles {
+			has[names[id]] = true
+		}
+		wanted := map[string]bool{"Everyone": true}
+		maps.Copy(wanted, due[account.ID])
+		if account.Active && account.Name != "user3" && !maps.Equal(has, wanted) {
+			h.t.Errorf("%s: %s has the roles %v, want %v", what, account.Name, has, wanted)
+		}
 	}
 }
 
@@ -248,7 +307,7 @@ func plannedAccounts(accounts []plugins.Account, plan api.TargetPlan) []string {
 			accounts = append(accounts, plugins.Account{Active: true, Attributes: plugins.Attributes{}})
 		}
 		i, known := accountOf[change.UserID]
-		if !known {
+		if !known || change.Action == api.PlanAdopt {
 			i = slices.IndexFunc(before, func(account plugins.Account) bool {
 				if change.Action == api.PlanAdopt {
 					return strings.Contains(change.Detail, "(id "+account.ID+")")

@@ -35,7 +35,7 @@ func TestNoReadTakesAnApprovalAway(t *testing.T) {
 		h.app.AddRole("Agents")
 		h.start(reviewMode)
 		group := h.createGroup("Support", h.createUser("ada"))
-		h.approve(group, mapping.Choice{Role: "Agents"})
+		h.approve(group, mapping.Choice{Roles: []string{"Agents"}})
 
 		// For a while the target leads to an app that lacks the role.
 		live := h.app
@@ -46,7 +46,7 @@ func TestNoReadTakesAnApprovalAway(t *testing.T) {
 		_, err := h.Roles(t.Context())
 		check(t, err)
 		h.plan(reviewMode)
-		if _, err := h.Approve(t.Context(), []queue.Group{group}, mapping.Choice{Role: "Nothing"}); err == nil {
+		if _, err := h.Approve(t.Context(), []queue.Group{group}, mapping.Choice{Roles: []string{"Nothing"}}); err == nil {
 			t.Error("a role that does not exist was approved")
 		}
 		if added := h.events()[len(journal):]; len(added) > 0 {

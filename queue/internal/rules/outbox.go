@@ -85,7 +85,7 @@ func RevocationPending(lane queue.Lane, account link.Account) bool {
 // Link is a user's or a group's link as it is stored.
 type Link struct {
 	Subject string
-	// Held is the id of the account or the role.
+	// Held is the id of a user's account.
 	Held string
 	// JSON is nil for a link that has only its subject.
 	JSON []byte
@@ -102,8 +102,8 @@ func EncodeLinks(changes queue.Changes) (accounts, groups []Link, err error) {
 		accounts = append(accounts, stored)
 	}
 	for _, group := range changes.GroupLinks {
-		stored := Link{Subject: group.Group, Held: group.Role.ID}
-		if group != (link.Group{Group: group.Group}) {
+		stored := Link{Subject: group.Group}
+		if !group.IsEmpty() {
 			stored.JSON, err = json.Marshal(group)
 			if err != nil {
 				return nil, nil, fmt.Errorf("encode the link of group %s: %w", group.Group, err)
@@ -145,7 +145,7 @@ func (l Link) Group() (group link.Group, err error) {
 	if l.JSON != nil {
 		err = json.Unmarshal(l.JSON, &group)
 	}
-	group.Group, group.Role.ID = l.Subject, l.Held
+	group.Group = l.Subject
 	return group, err
 }
 
@@ -174,9 +174,4 @@ func (l Link) Purged() (Link, error) {
 // AccountTaken is a [queue.ErrLinkTaken] for an account.
 func AccountTaken(account, user string) error {
 	return fmt.Errorf("account %q is %w to user %s", account, queue.ErrLinkTaken, user)
-}
-
-// RoleTaken is a [queue.ErrLinkTaken] for a role.
-func RoleTaken(role, group string) error {
-	return fmt.Errorf("role %q is %w to group %s", role, queue.ErrLinkTaken, group)
 }

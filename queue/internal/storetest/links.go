@@ -101,10 +101,9 @@ func groupLinks(f *fixture) {
 	role := func(group, id string) link.Group { return link.Group{Group: group, Role: plugins.Role{ID: id}} }
 	full, waiting := Filled[link.Group](), link.Group{Group: "c", GroupName: "Awaits review"}
 	f.ok(try(full, role("b", "2"), waiting, role("a", "1")))
-	f.is("a linked role", try(role("d", "1")), queue.ErrLinkTaken)
-	f.ok(try(role("a", "2"), role("b", "1")))
-	list(f, "all links", must(f.GroupLinks(f.ctx, app)), role("a", "2"), role("b", "1"), waiting, full)
-	f.ok(try(link.Group{Group: "a"}))
+	f.ok(try(role("a", "2"), role("b", "1"), role("d", "1")))
+	list(f, "all links", must(f.GroupLinks(f.ctx, app)), role("a", "2"), role("b", "1"), waiting, role("d", "1"), full)
+	f.ok(try(link.Group{Group: "a"}, link.Group{Group: "d"}))
 	f.ok(try(role("c", "2")))
 	list(f, "after a deletion", must(f.GroupLinks(f.ctx, app)), role("b", "1"), role("c", "2"), full)
 	list(f, "another target's", must(f.GroupLinks(f.ctx, "second")))

@@ -89,8 +89,6 @@ func renameMoves(f *fixture) {
 	equal(f, "a set's size", must(f.SetSize(f.ctx, next, link.ActiveAccounts)), 2)
 	equal(f, "an owner", must(f.AccountOwner(f.ctx, next, "1")), ids[0])
 	equal(f, "a long id's owner", must(f.AccountOwner(f.ctx, next, long("2"))), ids[1])
-	rival := link.Group{Group: staff, Role: role.Role}
-	f.is("a role a second time", f.Commit(f.ctx, next, queue.Changes{GroupLinks: []link.Group{rival}}), queue.ErrLinkTaken)
 	f.is("a commit to the old name", f.Commit(f.ctx, app, queue.Changes{}), queue.ErrNotFound)
 
 	f.follow(passwordTarget(next), queue.Target{Name: app, Source: "other", Connector: "sql"})
@@ -98,7 +96,7 @@ func renameMoves(f *fixture) {
 	equal(f, "its state", must(f.TargetState(f.ctx, app)), queue.TargetState{})
 	list(f, "its lanes", f.laneSizes(app), 0, 0, 0, 0)
 	f.inSet(link.ActiveAccounts)
-	f.commit(queue.Changes{Links: []link.Account{account("someone", "1")}, GroupLinks: []link.Group{rival}})
+	f.commit(queue.Changes{Links: []link.Account{account("someone", "1")}, GroupLinks: []link.Group{role}})
 	f.edit(ids[3], rename("eve"))
 	f.marked("a change", next, ids[3])
 }

@@ -16,3 +16,6 @@ CREATE INDEX events_class ON events (substr(sha256(kind || '\x00'::bytea || sour
 -- setback is the most seconds by which an event is dated before an earlier one.
 ALTER TABLE journal ADD COLUMN setback double precision NOT NULL DEFAULT 0;
 UPDATE journal SET setback = coalesce((SELECT extract(epoch FROM max(latest - made)) FROM events), 0);
+
+-- Several groups can have one role, so a group's link holds nothing. Its body has its roles.
+UPDATE links SET held = '', held_key = NULL WHERE is_group;

@@ -38,6 +38,7 @@ func (r *reading) roles(user *provision.User, account plugins.Account) []api.Gra
 			if i := slices.IndexFunc(user.Groups, func(group mapping.Group) bool { return group.ID == given.Group }); i >= 0 {
 				grant.Group = user.Groups[i].Name
 			}
+			grant.OtherGroups = mapping.OtherGivers(user.Groups, id, given.Group)
 		case ours:
 			grant.Origin = api.FromRule
 		case removed && removal.Unproven():

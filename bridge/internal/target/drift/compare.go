@@ -25,7 +25,7 @@ type comparison struct {
 
 	listing inventory.Listing
 	// managedRoles holds the links of the groups that have a role, by role id.
-	managedRoles map[string]link.Group
+	managedRoles map[string]plugins.Role
 	// suspects holds the other accounts of each leaver for whom those have changed.
 	suspects map[string][]plugins.Ref
 	// protectedLeavers says, for each protected leaver whose link is out of date, whether their account is active.
@@ -37,8 +37,6 @@ type comparison struct {
 	unlinked inventory.Index
 	// goneAccounts holds the ids of linked accounts that the app no longer has. It may have given such an id to a new account.
 	goneAccounts map[string]bool
-	// goneRoles holds the ids of linked roles that the app no longer has.
-	goneRoles []string
 	// unlistedRoles holds the ids of linked roles that the app does not list, gone or not. The accounts' listing lacks their members.
 	unlistedRoles []string
 	// rolesErr says why the app's roles cannot be listed, if that is so.
@@ -126,13 +124,14 @@ func (c *comparison) run(ctx context.Context) error {
 
 func (c *comparison) compareRoles(ctx context.Context) error {
 	groups := c.provisioner.Groups()
-	linked := slices.DeleteFunc(groups.All(), func(group link.Group) bool { return group.Role.ID == "" })
+	linked := groups.Roles()
 	if len(linked) == 0 || c.rules.Groups.Mode == plugins.GroupsOff {
 		return nil
 	}
-	c.managedRoles = map[string]link.Group{}
-	for _, group := range linked {
-		c.managedRoles[group.Role.ID] = group
+	c.managedRoles = map[string]plugins.Role{}
+	givers := map[string][]link.Group{}
+	for _, role := range linked {
+		c.managedRoles[role.ID], givers[role.ID] = role, groups.Giving(role.ID)
 	}
 	readRoles := inventory.WithRetry(c.reader, c.provisioner.App().Roles)
 	listed, err := readRoles(ctx, plugins.RolesRequest{})
@@ -146,12 +145,8 @@ func (c *comparison) compareRoles(ctx context.Context) error {
 	if len(listed) == 0 && len(linked) > 1 {
 		return errors.New("the app lists no roles, although the bridge has some there")
 	}
-	slices.SortFunc(linked, func(a, b link.Group) int { return cmp.Compare(a.Role.Name, b.Role.Name) })
-	suspects := make([]plugins.Role, len(linked))
-	for i, group := range linked {
-		suspects[i] = group.Role
-	}
-	gone, err := inventory.GoneRoles(ctx, readRoles, suspects, listed)
+	slices.SortFunc(linked, func(a, b plugins.Role) int { return cmp.Compare(a.Name, b.Name) })
+	gone, err := inventory.GoneRoles(ctx, readRoles, linked, listed)
 	if err != nil {
 		return err
 	}
@@ -159,14 +154,15 @@ func (c *comparison) compareRoles(ctx context.Context) error {
 	for _, role := range listed {
 		isListed[role.ID] = true
 	}
-	for _, group := range linked {
-		if !isListed[group.Role.ID] {
-			c.unlistedRoles = append(c.unlistedRoles, group.Role.ID)
+	for _, role := range linked {
+		if !isListed[role.ID] {
+			c.unlistedRoles = append(c.unlistedRoles, role.ID)
 		}
-		if slices.Contains(gone, group.Role.ID) && groups.Get(group.Group) == group {
-			c.goneRoles = append(c.goneRoles, group.Role.ID)
-			drift := link.Drift{Kind: link.RoleDeleted, Group: group.Group, Detail: provision.DescribeGoneRole(group.Role)}
-			c.found = append(c.found, difference{Drift: drift, roleID: group.Role.ID})
+		for _, group := range givers[role.ID] {
+			if slices.Contains(gone, role.ID) && groups.Get(group.Group).Equal(group) {
+				drift := link.Drift{Kind: link.RoleDeleted, Group: group.Group, Detail: provision.DescribeGoneRole(role)}
+				c.found = append(c.found, difference{Drift: drift, roleID: role.ID})
+			}
 		}
 	}
 	return nil

@@ -43,7 +43,7 @@ func (c *comparison) compareGrants(user *provision.User, account plugins.Account
 func (c *comparison) findAddedRoles(user *provision.User, account plugins.Account) {
 	due := user.Decision.RoleSteps()
 	for _, id := range slices.Sorted(slices.Values(account.Roles)) {
-		group, managed := c.managedRoles[id]
+		role, managed := c.managedRoles[id]
 		grant, given := user.Link.Roles[id]
 		asserted := slices.ContainsFunc(due, func(step mapping.Step) bool { return step.Role.ID == id })
 		removal, removed := user.Link.Removals[link.Removal{Role: plugins.Role{ID: id}}.Key()]
@@ -51,14 +51,23 @@ func (c *comparison) findAddedRoles(user *provision.User, account plugins.Accoun
 		case asserted, grant.Default, given && !user.Link.Repairing:
 		case given:
 			c.add(user, link.RoleAdded, addedRole(grant.Name), func(*link.Account) {})
-		case removed && (removal.Group == group.Group || removal.Unproven()):
+		case removed && (c.stillManages(removal) || removal.Unproven()):
 			c.add(user, link.RoleAdded, addedRole(removal.Role.Name)+", and which the bridge has removed before", func(linked *link.Account) {
 				linked.SetRole(id, link.Grant{Name: removal.Role.Name, Group: removal.Group})
 			}).needsAdmin = removal.Accepted != ""
 		case managed:
-			c.add(user, link.RoleAdded, addedRole(group.Role.Name), nil)
+			c.add(user, link.RoleAdded, addedRole(role.Name), nil)
 		}
 	}
+}
+
+// stillManages reports whether the group behind a removal gives the role as it did then, or there is no group on either side.
+func (c *comparison) stillManages(removal link.Removal) bool {
+	_, managed := c.managedRoles[removal.Role.ID]
+	if !managed {
+		return removal.Group == ""
+	}
+	return c.provisioner.Groups().Get(removal.Group).Gives(removal.Role.ID)
 }
 
 func addedRole(name string) string {

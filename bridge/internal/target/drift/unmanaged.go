@@ -77,8 +77,8 @@ func (c *comparison) addUnmanaged(account plugins.Account, prospects []provision
 	}
 	c.found = append(c.found, difference{Drift: drift})
 	for _, id := range slices.Sorted(slices.Values(account.Roles)) {
-		if group, managed := c.managedRoles[id]; managed {
-			c.found = append(c.found, difference{Drift: link.Drift{Kind: link.RoleAdded, AccountID: account.ID, Account: account.Name, Detail: addedRole(group.Role.Name)}})
+		if role, managed := c.managedRoles[id]; managed {
+			c.found = append(c.found, difference{Drift: link.Drift{Kind: link.RoleAdded, AccountID: account.ID, Account: account.Name, Detail: addedRole(role.Name)}})
 		}
 	}
 }

@@ -127,7 +127,7 @@ func (o *overlay) Commit(ctx context.Context, _ string, changes queue.Changes) e
 	}
 	for _, linked := range changes.GroupLinks {
 		o.groups[linked.Group] = linked
-		if linked == (link.Group{Group: linked.Group}) {
+		if linked.IsEmpty() {
 			delete(o.groups, linked.Group)
 		}
 	}

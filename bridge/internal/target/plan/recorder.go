@@ -90,14 +90,19 @@ func (r *recorder) watchUser(user *provision.UserSync) (finish func()) {
 }
 
 func (r *recorder) watchGroup(id string) (finish func()) {
-	before := r.Groups().Get(id).Role
+	before := r.Groups().Get(id)
 	return func() {
-		switch after := r.Groups().Get(id).Role; {
-		case r.job.wrote || after.ID == before.ID:
-		case after.ID == "":
-			r.note(api.PlanUnlinkRole, describeRole(before))
-		default:
-			r.note(api.PlanAdoptRole, describeRole(after))
+		after := r.Groups().Get(id)
+		// A write has noted the role that it made or deleted.
+		for _, role := range after.RolesNotIn(before) {
+			if !r.job.wrote {
+				r.note(api.PlanAdoptRole, describeRole(role))
+			}
+		}
+		for _, role := range before.RolesNotIn(after) {
+			if !r.job.wrote || after.Role.ID != "" {
+				r.note(api.PlanUnlinkRole, describeRole(role))
+			}
 		}
 	}
 }

@@ -2,6 +2,7 @@ package plan
 
 import (
 	"context"
+	"fmt"
 	"strings"
 
 	"github.com/scimbridge/scimbridge/bridge/internal/target/provision"
@@ -175,8 +176,19 @@ func (r *recorder) noteReviews(ctx context.Context) error {
 			return err
 		}
 		if task.Lane == "" && linked.Role.ID == "" && group.DisplayName != "" {
-			r.add(api.Change{Group: group.DisplayName}, api.PlanReview, "")
+			r.add(api.Change{Group: group.DisplayName}, api.PlanReview, r.describeRoleName(group.DisplayName))
 		}
 	}
 	return nil
+}
+
+// describeRoleName says what role_name makes of a group's name, unless that is the same name.
+func (r *recorder) describeRoleName(group string) string {
+	switch name, err := r.Rules().Groups.RoleName(group); {
+	case err != nil:
+		return err.Error()
+	case name != group:
+		return fmt.Sprintf("role_name gives %q", name)
+	}
+	return ""
 }

@@ -77,7 +77,7 @@ func (u *UserSync) settleRemoval(removal link.Removal, account plugins.Account) 
 		}
 	}
 	// A proven removal matters only while a group still gives the role.
-	if removal.Unproven() || (removal.License == "" && u.p.groups.Get(removal.Group).Role.ID == removal.Role.ID) {
+	if removal.Unproven() || (removal.License == "" && u.p.groups.Get(removal.Group).Gives(removal.Role.ID)) {
 		u.Link.SetRemoval(removal)
 	} else {
 		delete(u.Link.Removals, removal.Key())

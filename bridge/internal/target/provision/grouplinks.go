@@ -2,6 +2,7 @@ package provision
 
 import (
 	"context"
+	"fmt"
 	"maps"
 	"slices"
 	"sync"
@@ -9,6 +10,7 @@ import (
 	"github.com/scimbridge/scimbridge/bridge/internal/target/inventory"
 	"github.com/scimbridge/scimbridge/bridge/internal/target/store"
 	"github.com/scimbridge/scimbridge/internal/link"
+	"github.com/scimbridge/scimbridge/mapping"
 	"github.com/scimbridge/scimbridge/plugins"
 	"github.com/scimbridge/scimbridge/queue"
 )
@@ -19,18 +21,30 @@ type GroupLinks struct {
 	// mu is held across a commit, so that whoever sees its marks also sees its links.
 	mu    sync.RWMutex
 	links map[string]link.Group
+	index groupIndex
+	// cannotShare is set if no role may have two groups.
+	cannotShare bool
 	// roleChanges counts the changes to links that had a role. A listing of
 	// roles from before such a change may show a name or a role that is no more.
 	roleChanges uint64
 }
 
-func loadGroupLinks(ctx context.Context, from *store.Store) (*GroupLinks, error) {
+func loadGroupLinks(ctx context.Context, from *store.Store, policy mapping.GroupPolicy) (*GroupLinks, error) {
 	links, err := from.GroupLinks(ctx)
-	groups := &GroupLinks{store: from, links: make(map[string]link.Group, len(links))}
+	groups := &GroupLinks{store: from, links: make(map[string]link.Group, len(links)), index: groupIndex{}, cannotShare: policy.CannotShare != ""}
 	for _, linked := range links {
-		groups.links[linked.Group] = linked
+		groups.put(linked)
 	}
 	return groups, err
+}
+
+func (g *GroupLinks) put(linked link.Group) {
+	g.index.remove(g.links[linked.Group])
+	delete(g.links, linked.Group)
+	if !linked.IsEmpty() {
+		g.links[linked.Group] = linked
+		g.index.add(linked)
+	}
 }
 
 // Get returns a group's link. One that was never stored has only its Group.
@@ -56,41 +70,44 @@ func (g *GroupLinks) All() []link.Group {
 	return slices.Collect(maps.Values(g.links))
 }
 
-// Roles returns every linked role, in no order.
-func (g *GroupLinks) Roles() (roles []plugins.Role) {
+// Roles returns every linked role once, in no order.
+func (g *GroupLinks) Roles() []plugins.Role {
+	roles := map[string]plugins.Role{}
 	for _, linked := range g.All() {
-		if linked.Role.ID != "" {
-			roles = append(roles, linked.Role)
+		for _, role := range linked.Roles() {
+			roles[role.ID] = role
 		}
 	}
-	return roles
+	return slices.Collect(maps.Values(roles))
 }
 
-// find returns a link that fits, if there is one.
-func (g *GroupLinks) find(fits func(link.Group) bool) (link.Group, bool) {
+// Giving returns the links of the groups that give a role, by group id.
+func (g *GroupLinks) Giving(roleID string) []link.Group { return g.others(givesRole(roleID), "") }
+
+// Roleless counts the groups that have no role, and for which none is being made.
+func (g *GroupLinks) Roleless() int {
 	g.mu.RLock()
 	defer g.mu.RUnlock()
-	for _, linked := range g.links {
-		if fits(linked) {
-			return linked, true
-		}
-	}
-	return link.Group{}, false
+	return len(g.index[rolelessGroups])
 }
 
-// filter returns the links that fit.
-func (g *GroupLinks) filter(fits func(link.Group) bool) (links []link.Group) {
-	g.find(func(linked link.Group) bool {
-		if fits(linked) {
-			links = append(links, linked)
+// others returns the links that have a key, by group id, without that of one group.
+func (g *GroupLinks) others(key groupKey, except string) (links []link.Group) {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	for _, group := range g.index.groups(key) {
+		if group != except {
+			links = append(links, g.links[group])
 		}
-		return false
-	})
+	}
 	return links
 }
 
-func (g *GroupLinks) ownerOf(roleID string) (link.Group, bool) {
-	return g.find(func(linked link.Group) bool { return linked.Role.ID == roleID })
+// IsShared reports whether several groups give a role.
+func (g *GroupLinks) IsShared(roleID string) bool {
+	g.mu.RLock()
+	defer g.mu.RUnlock()
+	return len(g.index[givesRole(roleID)]) > 1
 }
 
 func (g *GroupLinks) version() uint64 {
@@ -99,13 +116,17 @@ func (g *GroupLinks) version() uint64 {
 	return g.roleChanges
 }
 
-// commit commits changes that hold group links. Where a group's role changes, it
+// commit commits changes that hold group links. Where a group's roles change, it
 // marks the group's members. The caller holds the groups' subject locks.
 func (g *GroupLinks) commit(ctx context.Context, changes queue.Changes) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()
+	if err := g.checkSharing(changes.GroupLinks); err != nil {
+		return err
+	}
 	for _, linked := range changes.GroupLinks {
-		if before := g.links[linked.Group]; before.Role.ID != linked.Role.ID || before.LostRole != linked.LostRole {
+		before := g.links[linked.Group]
+		if len(before.RolesNotIn(linked))+len(linked.RolesNotIn(before)) > 0 || !slices.Equal(before.LostRoles(), linked.LostRoles()) {
 			changes.MarkMembers = append(changes.MarkMembers, linked.Group)
 		}
 	}
@@ -113,13 +134,25 @@ func (g *GroupLinks) commit(ctx context.Context, changes queue.Changes) error {
 		return err
 	}
 	for _, linked := range changes.GroupLinks {
-		if before := g.links[linked.Group]; before.Role.ID != "" && (before.Role != linked.Role || before.GroupName != linked.GroupName) {
+		if before := g.links[linked.Group]; before.Role.ID != "" && (!slices.Equal(before.Roles(), linked.Roles()) || before.GroupName != linked.GroupName) {
 			g.roleChanges++
 		}
-		if linked == (link.Group{Group: linked.Group}) {
-			delete(g.links, linked.Group)
-		} else {
-			g.links[linked.Group] = linked
+		g.put(linked)
+	}
+	return nil
+}
+
+// checkSharing refuses a link that may not share, if another job has just taken its role.
+func (g *GroupLinks) checkSharing(links []link.Group) error {
+	for _, linked := range links {
+		if !g.cannotShare && linked.Origin != link.Mirrored {
+			continue
+		}
+		for _, role := range linked.RolesNotIn(g.links[linked.Group]) {
+			handedOver := slices.ContainsFunc(links, func(other link.Group) bool { return g.links[other.Group].Gives(role.ID) && !other.Gives(role.ID) })
+			if len(g.index[givesRole(role.ID)]) > 0 && !handedOver {
+				return fmt.Errorf("role %q is %w to another group", role.Name, queue.ErrLinkTaken)
+			}
 		}
 	}
 	return nil
@@ -145,22 +178,30 @@ func (p *Provisioner) EditGroups(ctx context.Context, groups []string, edit func
 	return p.groups.commit(ctx, changes)
 }
 
-// UnlinkGoneRole acts on a role that has vanished from the app. Its group is then decided anew.
+// UnlinkGoneRole acts on a role that has vanished from the app. Its groups are then decided anew.
 func (p *Provisioner) UnlinkGoneRole(ctx context.Context, roleID string) error {
 	p.defaultRole.Store(nil)
-	owner, linked := p.groups.ownerOf(roleID)
-	if !linked {
-		return nil
+	var groups []string
+	for _, linked := range p.groups.Giving(roleID) {
+		groups = append(groups, linked.Group)
 	}
-	return p.EditGroups(ctx, []string{owner.Group}, func() (queue.Changes, error) {
-		if p.groups.Get(owner.Group).Role.ID != roleID {
-			return queue.Changes{}, nil
+	return p.EditGroups(ctx, groups, func() (changes queue.Changes, _ error) {
+		for _, group := range groups {
+			if linked := p.groups.Get(group); linked.Gives(roleID) {
+				changes.GroupLinks = append(changes.GroupLinks, linked.Losing(roleID))
+				changes.Events = append(changes.Events, GoneRoleEvents(linked, roleID)...)
+			}
 		}
-		return queue.Changes{
-			GroupLinks: []link.Group{{Group: owner.Group, LostRole: roleID}},
-			Events:     []queue.Event{{Kind: queue.GroupDeprovisioned, Group: owner.Group, GroupName: owner.GroupName, Detail: DescribeGoneRole(owner.Role)}},
-		}, nil
+		return changes, nil
 	})
+}
+
+// GoneRoleEvents returns an event for each of a group's roles that is among those that have vanished.
+func GoneRoleEvents(linked link.Group, gone ...string) (events []queue.Event) {
+	for _, role := range linked.RolesNotIn(linked.Losing(gone...)) {
+		events = append(events, queue.Event{Kind: queue.GroupDeprovisioned, Group: linked.Group, GroupName: linked.GroupName, Detail: DescribeGoneRole(role)})
+	}
+	return events
 }
 
 // unlinkGoneRoles finds out which of the suspects have vanished, and unlinks them.

@@ -3,6 +3,7 @@ package provision
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/scimbridge/scimbridge/bridge/internal/target/dispatch"
 	"github.com/scimbridge/scimbridge/internal/link"
@@ -24,13 +25,14 @@ type GroupSync struct {
 	// events go into the next commit.
 	events []queue.Event
 
-	unlockSubject, unlockName func()
+	// unlocks release the locks that the job holds, the first taken first.
+	unlocks []func()
 }
 
 func (p *Provisioner) openGroup(ctx context.Context, id string) (*GroupSync, error) {
 	return openLocked(ctx, &p.subjects, []queue.Subject{queue.GroupSubject(id)}, func(unlock func()) (*GroupSync, error) {
 		group, err := p.store.Group(ctx, id)
-		return &GroupSync{p: p, group: group, link: p.groups.Get(id), unlockSubject: unlock, unlockName: func() {}}, err
+		return &GroupSync{p: p, group: group, link: p.groups.Get(id), unlocks: []func(){unlock}}, err
 	})
 }
 
@@ -72,21 +74,31 @@ func (g *GroupSync) apply(ctx context.Context, step mapping.GroupStep) error {
 	case mapping.FinishRole:
 		return g.finishRole(ctx)
 	case mapping.RenameRole:
-		return g.renameRole(ctx)
+		return g.renameRole(ctx, step.Role)
 	case mapping.UnlinkGroup:
 		return g.retire(ctx)
-	case mapping.NoteName:
-		g.link.GroupName = g.group.DisplayName
-	case mapping.UnmapRole:
-		g.journal(queue.GroupDeprovisioned, fmt.Sprintf("no longer mapped to role %q in the config", g.link.Role.Name))
-		g.link = link.Group{Group: g.group.ID}
+	case mapping.FailName:
+		return &plugins.Error{Class: plugins.Rejected, Err: step.Err}
+	case mapping.NoteName, mapping.UnmapRole:
+		g.relink(step.Link)
 	default:
 		if g.link.GroupName == "" {
 			g.journal(queue.GroupAwaitsReview, "awaits review")
 		}
-		g.link = link.Group{Group: g.group.ID, GroupName: g.group.DisplayName, LostRole: g.link.LostRole}
+		g.link = link.Group{Group: g.group.ID, GroupName: g.group.DisplayName}.WithTies(g.link.Ties()...)
 	}
 	return nil
+}
+
+// relink makes next the group's link, and journals each role that the group gains or loses.
+func (g *GroupSync) relink(next link.Group) {
+	for _, role := range next.RolesNotIn(g.link) {
+		g.journal(queue.GroupProvisioned, fmt.Sprintf("mapped to role %q", role.Name))
+	}
+	for _, role := range g.link.RolesNotIn(next) {
+		g.journal(queue.GroupDeprovisioned, fmt.Sprintf("no longer mapped to role %q", role.Name))
+	}
+	g.link = next
 }
 
 // write stores intent as the group's link, and then makes one write.
@@ -132,6 +144,7 @@ func (g *GroupSync) Commit(ctx context.Context, changes queue.Changes) error {
 
 // Close implements [dispatch.Work].
 func (g *GroupSync) Close() {
-	g.unlockName()
-	g.unlockSubject()
+	for _, unlock := range slices.Backward(g.unlocks) {
+		unlock()
+	}
 }

@@ -86,7 +86,7 @@ func New(ctx context.Context, options Options) (_ *Provisioner, err error) {
 		openPassword: options.OpenPassword, log: options.Log, recheckAdded: make(chan struct{}, 1), epochs: newEpochs(),
 		preview: options.Preview, batchSize: max(1, options.App.Describe().Groups.MembersPerCall), searches: &sharedSearch{rules: options.Rules},
 	}
-	p.groups, err = loadGroupLinks(ctx, p.store)
+	p.groups, err = loadGroupLinks(ctx, p.store, p.rules.Groups)
 	if err != nil {
 		return nil, err
 	}

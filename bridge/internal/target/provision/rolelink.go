@@ -1,9 +1,11 @@
 package provision
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/google/uuid"
@@ -25,55 +27,83 @@ func (g *GroupSync) linkRole(ctx context.Context, step mapping.GroupStep) error 
 		return err
 	}
 	role, err := step.FindRole(roles, g.group.ExternalID)
-	next := step.Link
-	next.Group, next.LostRole = g.group.ID, g.link.LostRole
-	switch {
-	case err == nil && g.p.rules.Groups.NeedsApproval(step, role, g.group.ExternalID):
-		return plugins.Errorf(plugins.Rejected, "the app's role %q is privileged, so a group does not get it by its name alone; "+
-			"approve the group, or give it an entry in the config's map", role.Name)
-	case err == nil:
-		next.Made = g.link.Made && g.link.Role.ID == role.ID
-		return g.adoptRole(ctx, next, role)
-	case !errors.Is(err, mapping.ErrNoSuchRole):
+	missing := errors.Is(err, mapping.ErrNoSuchRole)
+	if err != nil && !missing {
 		return &plugins.Error{Class: plugins.Conflict, Err: err}
 	}
-	role, err = g.p.rules.Groups.NewRole(step.Role, "", roles)
-	if err != nil {
-		return plugins.Errorf(plugins.Rejected, "the app has no role %q: %w", step.Role, err)
+	if missing {
+		role, err = g.p.rules.Groups.NewRole(step.Role, "", roles)
+		if err != nil {
+			return plugins.Errorf(plugins.Rejected, "the app has no role %q: %w", step.Role, err)
+		}
+	}
+	if step.Link.Origin == link.Mirrored {
+		if err := g.p.rules.Groups.RefuseByName(role, g.group.ExternalID); err != nil {
+			return &plugins.Error{Class: plugins.Rejected, Err: err}
+		}
+	}
+	// The old roles stay until the new role is there, so that an error takes nothing away.
+	next := step.Link.WithTies(g.link.Ties()...)
+	next.Group = g.group.ID
+	if !missing {
+		return g.adoptRole(ctx, next, step.Role, role)
 	}
 	role.ExternalID = g.group.ExternalID
-	// The old role stays until the new role exists, so that an error takes nothing away.
-	next.Role, next.Creating = g.link.Role, &link.RoleCreation{Key: uuid.NewString(), Role: role}
+	next.Creating = &link.RoleCreation{Key: uuid.NewString(), Role: role}
 	return g.createRole(ctx, next)
 }
 
-func (g *GroupSync) adoptRole(ctx context.Context, next link.Group, role plugins.Role) error {
-	other, taken := g.p.groups.find(func(linked link.Group) bool {
-		creating := linked.Creating != nil && strings.EqualFold(linked.Creating.Role.Name, role.Name)
-		return linked.Group != g.group.ID && (linked.Role.ID == role.ID || creating)
-	})
-	if taken {
-		return g.roleTaken(ctx, other, role)
+// adoptRole gives the group an existing role, which it asked for by a name or an id.
+// Only the config's map can give it another group's role.
+func (g *GroupSync) adoptRole(ctx context.Context, next link.Group, asked string, role plugins.Role) error {
+	if others := g.p.groups.others(createsRole(role.Name), g.group.ID); len(others) > 0 {
+		return g.roleTaken(ctx, others[0], role)
+	}
+	for _, other := range g.p.groups.others(givesRole(role.ID), g.group.ID) {
+		if next.Origin == link.Mirrored || g.p.groups.cannotShare {
+			return g.roleTaken(ctx, other, role)
+		}
+		if err := g.keepFromChanging(ctx, other, role); err != nil {
+			return err
+		}
 	}
 	if g.listingIsStale() {
 		return errAgain
 	}
-	g.confirmRole(next, role)
+	g.confirmRole(next, asked, role)
+	return nil
+}
+
+// keepFromChanging keeps a mirrored group from renaming or deleting its role until this job has shared it.
+func (g *GroupSync) keepFromChanging(ctx context.Context, other link.Group, role plugins.Role) error {
+	if other.Origin != link.Mirrored {
+		return nil
+	}
+	// Waiting for the lock would break the order of locks.
+	unlock, _ := g.p.subjects.tryLock(queue.GroupSubject(other.Group))
+	if unlock == nil {
+		return waitFor("waiting for a change to group %q, which has role %q", other.GroupName, role.Name)
+	}
+	g.unlocks = append(g.unlocks, unlock)
+	if other = g.p.groups.Get(other.Group); HasUnconfirmedRename(other) {
+		return g.roleTaken(ctx, other, role)
+	}
 	return nil
 }
 
 // confirmRole makes next, with the role in it, the group's link.
-func (g *GroupSync) confirmRole(next link.Group, role plugins.Role) {
-	changed := g.link.Role.ID != role.ID
-	next.Role, next.Creating, next.LostRole, next.GroupName = role, nil, "", g.group.DisplayName
-	if next.Origin == link.Mirrored && !strings.EqualFold(role.Name, next.GroupName) {
-		// The group was renamed while its role was being made.
-		next.GroupName = role.Name
+func (g *GroupSync) confirmRole(next link.Group, asked string, role plugins.Role) {
+	name := g.group.DisplayName
+	next = next.Named(name, name)
+	if next.Origin == link.Mirrored {
+		// If the role has another name than the group calls for, a rename follows.
+		next = next.Named(name, role.Name)
+		if wanted, err := g.p.rules.Groups.RoleName(name); err == nil && strings.EqualFold(wanted, role.Name) {
+			next = next.Named(name, wanted)
+		}
+		next.GroupName = cmp.Or(name, role.Name) // an empty name would mean an unconfirmed rename
 	}
-	g.link = next
-	if changed {
-		g.journal(queue.GroupProvisioned, fmt.Sprintf("mapped to role %q", role.Name))
-	}
+	g.relink(g.p.rules.Groups.WithRole(next, asked, role))
 }
 
 // roleTaken ends a step when another group has the role. That is a failure only if no pending work might free it.
@@ -82,10 +112,16 @@ func (g *GroupSync) roleTaken(ctx context.Context, other link.Group, role plugin
 	if err != nil {
 		return err
 	}
-	if busy || g.p.groups.Get(other.Group) != other {
+	if busy || !g.p.groups.Get(other.Group).Equal(other) {
 		return waitFor("waiting for a change to group %q, which may free role %q", other.GroupName, role.Name)
 	}
-	return plugins.Errorf(plugins.Conflict, "role %q is taken by group %q, and a role has only one group; change the map or rename one of them", role.Name, other.GroupName)
+	advice := "to share it, approve this group for it; or else rename one of them"
+	if why := g.p.rules.Groups.CannotShare; why != "" {
+		advice = why + "; change the map or rename one of them"
+	} else if HasUnconfirmedRename(other) || other.Creating != nil {
+		advice = "mend that group's failure first"
+	}
+	return plugins.Errorf(plugins.Conflict, "role %q is taken by group %q; %s", role.Name, cmp.Or(other.GroupName, other.Group), advice)
 }
 
 // finishRole creates a role that was approved, or whose create is unconfirmed.
@@ -97,20 +133,21 @@ func (g *GroupSync) finishRole(ctx context.Context) error {
 		return err
 	}
 	for _, role := range mapping.RolesNamed(roles, wanted.Name) {
-		owner, taken := g.p.groups.ownerOf(role.ID)
-		if taken && owner.Group != g.group.ID && !hasUnconfirmedWrite(owner) && !strings.EqualFold(owner.Role.Name, role.Name) {
-			// The role may have inherited the id of a deleted role, whose group has yet to find that out.
-			return g.roleTaken(ctx, owner, role)
+		owners := g.p.groups.Giving(role.ID)
+		for _, owner := range owners {
+			sameName := slices.ContainsFunc(owner.Roles(), func(its plugins.Role) bool { return its.ID == role.ID && strings.EqualFold(its.Name, role.Name) })
+			if owner.Group != g.group.ID && !hasUnconfirmedWrite(owner) && !sameName {
+				// The role may have inherited the id of a deleted role, whose group has yet to find that out.
+				return g.roleTaken(ctx, owner, role)
+			}
 		}
-		if taken || (wanted.Parent != "" && role.Parent != wanted.Parent) {
+		if len(owners) > 0 || (wanted.Parent != "" && role.Parent != wanted.Parent) {
 			continue
 		}
 		if g.listingIsStale() {
 			return errAgain
 		}
-		next := g.link
-		next.Made = true
-		g.confirmRole(next, role)
+		g.confirmCreated(g.link, role)
 		return nil
 	}
 	if g.link.Origin != link.Approved || g.group.DisplayName == "" {
@@ -122,13 +159,9 @@ func (g *GroupSync) finishRole(ctx context.Context) error {
 }
 
 func (g *GroupSync) createRole(ctx context.Context, next link.Group) error {
-	before, intent := g.link, next
-	if intent.Role.ID != "" {
-		// Until the new role exists, the link must not pass for one that fits the map.
-		intent.MapValue = ""
-	}
+	before := g.link
 	var role plugins.Role
-	err := g.write(ctx, intent, func(app AppWriter) (err error) {
+	err := g.write(ctx, next, func(app AppWriter) (err error) {
 		role, err = app.CreateRole(ctx, plugins.CreateRoleRequest{Role: next.Creating.Role, Key: next.Creating.Key})
 		if err == nil && role.ID == "" {
 			err = errors.New("the connector did not say which role it created")
@@ -141,10 +174,14 @@ func (g *GroupSync) createRole(ctx context.Context, next link.Group) error {
 	if err != nil {
 		return fmt.Errorf("creating role %q: %w", next.Creating.Role.Name, err)
 	}
-	if owner, taken := g.p.groups.ownerOf(role.ID); taken && owner.Group != g.group.ID {
+	if len(g.p.groups.others(givesRole(role.ID), g.group.ID)) > 0 {
 		return nil // the app has given the id out again, which finishRole sorts out
 	}
-	next.Made = true
-	g.confirmRole(next, role)
+	g.confirmCreated(next, role)
 	return nil
+}
+
+func (g *GroupSync) confirmCreated(next link.Group, role plugins.Role) {
+	next.Made = next.Origin == link.Mirrored
+	g.confirmRole(next, next.Creating.Role.Name, role)
 }

@@ -3,6 +3,7 @@ package provision
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/scimbridge/scimbridge/internal/link"
@@ -29,7 +30,7 @@ func (g *GroupSync) lockName(ctx context.Context, step mapping.GroupStep) error 
 	// No claim on an account's name starts with an equals sign.
 	unlock, err := g.p.names.lock(ctx, "="+scim.Fold(name))
 	if err == nil {
-		g.unlockName = unlock
+		g.unlocks = append(g.unlocks, unlock)
 	}
 	return err
 }
@@ -38,15 +39,17 @@ func (g *GroupSync) lockName(ctx context.Context, step mapping.GroupStep) error 
 func (g *GroupSync) listingIsStale() bool { return g.p.groups.version() != g.linksVersion }
 
 func hasUnconfirmedWrite(linked link.Group) bool {
-	return linked.Creating != nil || (linked.Role.ID != "" && linked.GroupName == "")
+	return linked.Creating != nil || HasUnconfirmedRename(linked)
+}
+
+// HasUnconfirmedRename reports whether a mirrored group's role may have another name than its link says.
+func HasUnconfirmedRename(linked link.Group) bool {
+	return linked.Origin == link.Mirrored && linked.Role.ID != "" && linked.GroupName == ""
 }
 
 // waitIfTransient turns a conflict into a wait while another group's write may be its cause.
 func (g *GroupSync) waitIfTransient(ctx context.Context, conflict error) error {
-	for _, other := range g.p.groups.All() {
-		if other.Group == g.group.ID || !hasUnconfirmedWrite(other) {
-			continue
-		}
+	for _, other := range g.p.groups.others(unconfirmedGroups, g.group.ID) {
 		busy, err := g.p.hasPendingTask(ctx, queue.GroupSubject(other.Group))
 		if err != nil {
 			return err
@@ -61,27 +64,34 @@ func (g *GroupSync) waitIfTransient(ctx context.Context, conflict error) error {
 	return conflict
 }
 
-func (g *GroupSync) renameRole(ctx context.Context) error {
+// keepsName says why a mirrored group's role is not renamed, if that is so.
+func (p *Provisioner) keepsName(linked link.Group) string {
+	if p.groups.IsShared(linked.Role.ID) {
+		return "another group gives it too"
+	}
+	return p.app.Describe().Groups.CannotRename
+}
+
+func (g *GroupSync) renameRole(ctx context.Context, name string) error {
 	role := g.link.Role
-	if why := g.p.app.Describe().Groups.CannotRename; why != "" {
+	if why := g.p.keepsName(g.link); why != "" {
 		g.journal(queue.Notice, fmt.Sprintf("role %q keeps its name and follows the group %q: %s", role.Name, g.group.DisplayName, why))
-		g.link.GroupName = g.group.DisplayName
+		g.link = g.link.Named(g.group.DisplayName, name)
 		return nil
 	}
-	role.Name = g.group.DisplayName
-	// Another mirrored group may still hold the name, or be waiting for this group's name.
-	other, held := g.p.groups.find(func(linked link.Group) bool {
-		return linked.Group != g.group.ID && linked.Role.ID != "" && strings.EqualFold(linked.Role.Name, role.Name)
-	})
-	if held {
-		busy, err := g.p.hasPendingTask(ctx, queue.GroupSubject(other.Group))
+	if err := g.p.rules.Groups.RefuseByName(plugins.Role{Name: name}, ""); err != nil && !strings.EqualFold(name, role.Name) {
+		return &plugins.Error{Class: plugins.Rejected, Err: err}
+	}
+	role.Name = name
+	if holders := g.p.groups.others(givesRoleNamed(name), g.group.ID); len(holders) > 0 {
+		swaps, err := g.waitsInCircle(ctx, holders[0])
 		if err != nil {
 			return err
 		}
-		role.Name = mapping.TemporaryName(g.group.ID, role.Name)
-		if !busy || g.link.Role.Name == role.Name {
-			return g.roleTaken(ctx, other, other.Role)
+		if !swaps {
+			return g.roleTaken(ctx, holders[0], plugins.Role{Name: name})
 		}
+		role.Name = mapping.TemporaryName(g.group.ID, name)
 	}
 
 	intent := g.link
@@ -89,14 +99,39 @@ func (g *GroupSync) renameRole(ctx context.Context) error {
 	err := g.write(ctx, intent, func(app AppWriter) error { return app.RenameRole(ctx, plugins.RoleRequest{Role: role}) })
 	if plugins.ClassOf(err) == plugins.RoleNotFound {
 		g.journal(queue.GroupDeprovisioned, DescribeGoneRole(g.link.Role))
-		g.link = link.Group{Group: g.group.ID, LostRole: role.ID}
+		g.link = g.link.Losing(role.ID)
 	}
 	if err != nil {
 		return fmt.Errorf("renaming the role to %q: %w", role.Name, err)
 	}
 	g.journal(queue.RoleRenamed, fmt.Sprintf("renamed role %q to %q", g.link.Role.Name, role.Name))
-	g.link.Role, g.link.GroupName = role, role.Name
+	g.link = g.link.Named(g.group.DisplayName, role.Name).WithTies(link.Tie{Role: role})
 	return nil
+}
+
+// waitsInCircle reports whether the group that holds the wanted name waits, perhaps through others, for this
+// group's name. Only then does a role get a temporary name, which it could otherwise be left with.
+func (g *GroupSync) waitsInCircle(ctx context.Context, holder link.Group) (bool, error) {
+	for seen := map[string]bool{}; !seen[holder.Group]; {
+		seen[holder.Group] = true
+		group, err := g.p.store.Group(ctx, holder.Group)
+		if err != nil {
+			return false, err
+		}
+		step := g.p.rules.Groups.DecideGroup(g.p.NamesOf(group), holder)
+		next := g.p.groups.others(givesRoleNamed(step.Role), holder.Group)
+		if step.Op != mapping.RenameRole || g.p.keepsName(holder) != "" || len(next) == 0 {
+			return false, nil
+		}
+		if busy, err := g.p.hasPendingTask(ctx, queue.GroupSubject(holder.Group)); !busy {
+			return false, err
+		}
+		holder = next[0]
+		if holder.Group == g.group.ID {
+			return true, nil
+		}
+	}
+	return false, nil
 }
 
 // waitIfRoleRenamed turns a conflict over a group's role into a wait, if the
@@ -109,7 +144,7 @@ func (p *Provisioner) waitIfRoleRenamed(ctx context.Context, role plugins.Role, 
 	switch {
 	case err != nil:
 		return err
-	case p.groups.Get(group).Role != role:
+	case !slices.Contains(p.groups.Get(group).Roles(), role):
 		return errAgain
 	case busy:
 		return waitError{conflict.Error()}

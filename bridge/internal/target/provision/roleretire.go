@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/scimbridge/scimbridge/internal/link"
-	"github.com/scimbridge/scimbridge/internal/scim"
 	"github.com/scimbridge/scimbridge/plugins"
 	"github.com/scimbridge/scimbridge/queue"
 )
@@ -18,24 +17,26 @@ func (g *GroupSync) retire(ctx context.Context) error {
 	if err := g.waitForSuccessor(ctx); err != nil {
 		return err
 	}
-	role := g.link.Role
 	kept := "the bridge did not mirror it"
-	if role.ID != "" && g.link.Origin == link.Mirrored && g.link.Made {
-		if g.link.GroupName == "" {
-			return g.readRoleName(ctx)
-		}
+	switch {
+	case g.link.Role.ID == "" || g.link.Origin != link.Mirrored || !g.link.Made:
+	case g.p.groups.IsShared(g.link.Role.ID):
+		kept = "another group gives it too"
+	case g.link.GroupName == "":
+		return g.readRoleName(ctx)
+	default:
 		var err error
 		kept, err = g.deleteRole(ctx)
 		if err != nil {
 			return err
 		}
 	}
-	switch {
-	case role.ID == "":
-	case kept == "":
-		g.journal(queue.GroupDeprovisioned, fmt.Sprintf("deleted role %q", role.Name))
-	default:
-		g.journal(queue.GroupDeprovisioned, fmt.Sprintf("left role %q in place: %s", role.Name, kept))
+	for _, role := range g.link.Roles() {
+		if kept == "" {
+			g.journal(queue.GroupDeprovisioned, fmt.Sprintf("deleted role %q", role.Name))
+		} else {
+			g.journal(queue.GroupDeprovisioned, fmt.Sprintf("left role %q in place: %s", role.Name, kept))
+		}
 	}
 	g.link = link.Group{Group: g.group.ID}
 	return nil
@@ -122,10 +123,7 @@ func (p *Provisioner) hasWorkLeft(ctx context.Context, id string) (bool, error) 
 // another group is making. That proves that an unconfirmed delete has arrived.
 func (g *GroupSync) idWasReused(ctx context.Context) (bool, error) {
 	name, err := g.listedName(ctx)
-	_, reused := g.p.groups.find(func(other link.Group) bool {
-		return other.Creating != nil && scim.Fold(other.Creating.Role.Name) == scim.Fold(name)
-	})
-	return reused, err
+	return len(g.p.groups.others(createsRole(name), g.group.ID)) > 0, err
 }
 
 // listedName returns what the app calls the group's role, or "" if no role has its id.
@@ -144,6 +142,6 @@ func (g *GroupSync) readRoleName(ctx context.Context) error {
 		return err
 	}
 	g.link.Role.Name = cmp.Or(name, g.link.Role.Name)
-	g.link.GroupName = cmp.Or(g.link.Role.Name, g.link.Role.ID)
+	g.link.GroupName, g.link.RoleName = cmp.Or(g.link.Role.Name, g.link.Role.ID), ""
 	return nil
 }

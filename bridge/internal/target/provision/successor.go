@@ -6,18 +6,16 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/scimbridge/scimbridge/bridge/internal/target/store"
 	"github.com/scimbridge/scimbridge/internal/link"
-	"github.com/scimbridge/scimbridge/internal/scim"
 	"github.com/scimbridge/scimbridge/mapping"
 	"github.com/scimbridge/scimbridge/queue"
 )
 
-// A successor is a group with the name of a deleted group whose link has yet to end. It takes that role over.
+// A successor is a group with the name of a deleted group whose link has yet to end. It takes those roles over.
 
-// passesRoleTo reports whether a link's role would go to a group of this name, if its own group were deleted.
 func passesRoleTo(linked link.Group, name string) bool {
-	key := scim.Fold(name)
-	return linked.Role.ID != "" && linked.Creating == nil && key != "" && (scim.Fold(linked.GroupName) == key || linked.MapKey == key)
+	return slices.Contains(keysOf(linked), passesRolesTo(name))
 }
 
 func (p *Provisioner) groupDeleted(ctx context.Context, id string) (bool, error) {
@@ -30,7 +28,7 @@ func (g *GroupSync) takeRoleBack(ctx context.Context) (bool, error) {
 	if g.link.Role.ID != "" || g.link.Creating != nil {
 		return false, nil
 	}
-	for _, other := range g.p.groups.filter(func(linked link.Group) bool { return passesRoleTo(linked, g.group.DisplayName) }) {
+	for _, other := range g.p.groups.others(passesRolesTo(g.group.DisplayName), g.group.ID) {
 		deleted, err := g.p.groupDeleted(ctx, other.Group)
 		if err != nil {
 			return false, err
@@ -49,28 +47,46 @@ func (g *GroupSync) succeed(ctx context.Context, deleted link.Group) error {
 		return err
 	}
 	defer unlock()
-	if g.p.groups.Get(deleted.Group) != deleted {
+	if !g.p.groups.Get(deleted.Group).Equal(deleted) {
 		return errAgain
 	}
-	holders, err := g.p.store.SetSize(ctx, link.Holders(deleted.Role.ID))
+	inUse, err := g.p.hasHolders(ctx, deleted)
 	if err != nil {
 		return err
 	}
-	if holders == 0 && (deleted.Origin != link.Mirrored || !deleted.Made) {
+	if !inUse && (deleted.Origin != link.Mirrored || !deleted.Made || g.p.groups.IsShared(deleted.Role.ID)) {
 		// The link has outlasted its members, so an approval has ended with them.
 		return cmp.Or(g.p.groups.commit(ctx, queue.Changes{GroupLinks: []link.Group{{Group: deleted.Group}}}), errAgain)
 	}
 	next := deleted
 	next.Group = g.group.ID
-	events := []queue.Event{
-		g.event(queue.Notice, "takes over the role of a deleted group of the same name"),
-		g.event(queue.GroupProvisioned, fmt.Sprintf("mapped to role %q", next.Role.Name)),
+	events := []queue.Event{g.event(queue.Notice, "takes over the role of a deleted group of the same name")}
+	for _, role := range next.Roles() {
+		events = append(events, g.event(queue.GroupProvisioned, fmt.Sprintf("mapped to role %q", role.Name)))
 	}
 	if err := g.p.groups.commit(ctx, queue.Changes{GroupLinks: []link.Group{{Group: deleted.Group}, next}, Events: events}); err != nil {
 		return err
 	}
 	g.link = next
 	return nil
+}
+
+// hasHolders reports whether anyone still has one of a group's roles, and not from another group that gives it.
+func (p *Provisioner) hasHolders(ctx context.Context, linked link.Group) (bool, error) {
+	for _, role := range linked.Roles() {
+		holders, err := p.store.SetMembers(ctx, link.Holders(role.ID), 0, store.All)
+		if err != nil {
+			return false, err
+		}
+		shared := p.groups.IsShared(role.ID)
+		for _, holder := range holders {
+			account, err := p.store.Link(ctx, holder)
+			if err != nil || !shared || account.Roles[role.ID].Group == linked.Group {
+				return err == nil, err
+			}
+		}
+	}
+	return false, nil
 }
 
 // waitForSuccessor keeps a deleted group's link until a successor's job has taken it over.
@@ -92,13 +108,13 @@ func (g *GroupSync) waitForSuccessor(ctx context.Context) error {
 // expectRolesBack gives a successor among the user's groups its role already. Revocations go first,
 // so the user would otherwise lose that role just before the group's own job takes it back.
 func (p *Provisioner) expectRolesBack(ctx context.Context, u *User) error {
-	if !slices.ContainsFunc(u.Groups, func(group mapping.Group) bool { return group.Role.ID == "" }) {
+	if !slices.ContainsFunc(u.Groups, func(group mapping.Group) bool { return len(group.Roles) == 0 }) {
 		return nil
 	}
 	for id, grant := range u.Saved.Roles {
 		earlier := p.groups.Get(grant.Group)
-		i := slices.IndexFunc(u.Groups, func(group mapping.Group) bool { return group.Role.ID == "" && passesRoleTo(earlier, group.Name) })
-		if i < 0 || earlier.Role.ID != id {
+		i := slices.IndexFunc(u.Groups, func(group mapping.Group) bool { return len(group.Roles) == 0 && passesRoleTo(earlier, group.Name) })
+		if i < 0 || !earlier.Gives(id) {
 			continue
 		}
 		deleted, err := p.groupDeleted(ctx, earlier.Group)
@@ -106,12 +122,14 @@ func (p *Provisioner) expectRolesBack(ctx context.Context, u *User) error {
 			return err
 		}
 		if deleted {
-			u.Groups[i].Role = earlier.Role
+			u.Groups[i].Roles = earlier.Roles()
 		}
 	}
 	// The role may have passed on since the groups' links were read.
 	for i, group := range u.Groups {
-		u.Groups[i].Role = cmp.Or(group.Role, p.groups.Get(group.ID).Role)
+		if len(group.Roles) == 0 {
+			u.Groups[i].Roles = p.groups.Get(group.ID).Roles()
+		}
 	}
 	return nil
 }

@@ -56,7 +56,7 @@ func (p *Provisioner) readUser(ctx context.Context, id string, resolve bool) (*U
 			return nil, err
 		}
 		linked := p.groups.Get(group.ID)
-		u.Groups = append(u.Groups, mapping.Group{ID: group.ID, Name: group.Name, Former: names.Former, Role: linked.Role, LostRole: linked.LostRole})
+		u.Groups = append(u.Groups, mapping.Group{ID: group.ID, Name: group.Name, Former: names.Former, Roles: linked.Roles(), LostRoles: linked.LostRoles()})
 	}
 	if err := p.expectRolesBack(ctx, u); err != nil {
 		return nil, err

@@ -143,11 +143,11 @@ func (r *Reporter) hasAccess(linked link.Account, leaver *api.Leaver, activeAcco
 
 func heldRoles(u *provision.User) []api.HeldRole {
 	roles := []api.HeldRole{}
-	for _, grant := range u.Link.Roles {
+	for id, grant := range u.Link.Roles {
 		if grant.Unconfirmed {
 			continue
 		}
-		role := api.HeldRole{Role: grant.Name}
+		role := api.HeldRole{Role: grant.Name, OtherGroups: mapping.OtherGivers(u.Groups, id, grant.Group)}
 		if i := slices.IndexFunc(u.Groups, func(group mapping.Group) bool { return group.ID == grant.Group }); i >= 0 {
 			role.Group = u.Groups[i].Name
 		}
@@ -195,7 +195,7 @@ func (r *Reporter) obstacles(ctx context.Context, u userWithTask) ([]string, err
 func (r *Reporter) remarks(u *provision.User) (notes []string) {
 	policy := r.provisioner.Rules().Groups
 	for _, group := range u.Groups {
-		if policy.Mode == plugins.GroupsReview && u.Person.Deleted.IsZero() && group.Role.ID == "" && !policy.LeavesOut(group.Names()) {
+		if policy.Mode == plugins.GroupsReview && u.Person.Deleted.IsZero() && len(group.Roles) == 0 && !policy.LeavesOut(group.Names()) {
 			notes = append(notes, fmt.Sprintf("group %q awaits review, and gives no role until then", group.Name))
 		}
 		if len(group.Former) > 0 {

@@ -92,11 +92,7 @@ func (r *Reporter) fillReviews(status *api.TargetStatus) {
 	if r.provisioner.Rules().Groups.Mode != plugins.GroupsReview {
 		return
 	}
-	for _, linked := range r.provisioner.Groups().All() {
-		if linked.Role.ID == "" && linked.Creating == nil {
-			status.GroupsAwaitingReview++
-		}
-	}
+	status.GroupsAwaitingReview = r.provisioner.Groups().Roleless()
 }
 
 func (r *Reporter) fillRenamedGroups(ctx context.Context, status *api.TargetStatus) (err error) {

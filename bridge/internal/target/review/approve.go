@@ -1,6 +1,7 @@
 package review
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -16,27 +17,27 @@ import (
 	"github.com/scimbridge/scimbridge/queue"
 )
 
-// Approve gives each group a role. If one group is refused, none is approved.
+// Approve gives each group its roles. If one group is refused, none is approved.
 // seen holds the digests of the groups as the admin has seen them, if they were shown.
 func (r *Reviewer) Approve(ctx context.Context, groups []queue.Group, choice mapping.Choice, seen ...string) (approved []api.Approved, err error) {
-	if err := r.requireGroups(); err != nil {
+	if err := cmp.Or(r.requireGroups(), r.checkChoice(choice, len(groups))); err != nil {
 		return nil, err
-	}
-	if len(groups) > 1 && (choice.Role != "" || choice.Create != "") {
-		return nil, api.Errorf(api.Refused, "a role has only one group, so several groups can share only a parent")
 	}
 	roles, err := r.readRoles(ctx)
 	if err != nil {
 		return nil, err
 	}
-	ids := make([]string, len(groups))
-	for i, group := range groups {
-		ids[i] = group.ID
+	var ids, givingUp []string
+	for _, group := range groups {
+		ids = append(ids, group.ID)
+	}
+	if choice.Replace {
+		givingUp = ids
 	}
 	r.approving.Lock()
 	defer r.approving.Unlock()
-	err = r.provisioner.EditGroups(ctx, ids, func() (changes queue.Changes, err error) {
-		catalog := r.catalog(roles)
+	err = r.provisioner.EditGroups(ctx, slices.Concat(ids, r.mirrorsOf(choice, roles)), func() (changes queue.Changes, err error) {
+		catalog := r.catalog(roles, givingUp...)
 		if len(seen) > 0 {
 			if err := r.checkUnchanged(groups, seen, choice, catalog); err != nil {
 				return changes, err
@@ -44,19 +45,15 @@ func (r *Reviewer) Approve(ctx context.Context, groups []queue.Group, choice map
 		}
 		var refusals []string
 		for _, group := range groups {
-			linked := r.provisioner.Groups().Get(group.ID)
-			if slices.Contains(roles.gone, linked.Role.ID) {
-				gone := queue.Event{Kind: queue.GroupDeprovisioned, Group: group.ID, GroupName: group.DisplayName, Detail: provision.DescribeGoneRole(linked.Role)}
-				changes.Events = append(changes.Events, gone)
-				linked = link.Group{Group: group.ID, LostRole: linked.Role.ID}
-			}
-			role, err := r.chooseRole(ctx, group, linked, choice, catalog)
-			if err != nil {
+			stored := r.provisioner.Groups().Get(group.ID)
+			linked := stored.Losing(roles.gone...)
+			chosen, err := r.chooseRoles(ctx, group, linked, choice, catalog)
+			if err := cmp.Or(err, r.requireSteady(group.ID, chosen, roles)); err != nil {
 				refusals = append(refusals, fmt.Sprintf("group %q: %v", group.DisplayName, err))
 				continue
 			}
-			addApproval(&changes, &catalog, group, role, linked.LostRole)
-			approved = append(approved, api.Approved{Group: group.DisplayName, Role: role.Name, RoleID: role.ID, New: role.ID == ""})
+			changes.Events = append(changes.Events, provision.GoneRoleEvents(stored, roles.gone...)...)
+			approved = append(approved, addApproval(&changes, &catalog, group, linked, chosen)...)
 		}
 		if len(refusals) > 0 {
 			return changes, api.Errorf(api.Refused, "nothing was approved: %s", strings.Join(refusals, "; "))
@@ -69,34 +66,95 @@ func (r *Reviewer) Approve(ctx context.Context, groups []queue.Group, choice map
 	return approved, nil
 }
 
-// addApproval adds a group's new link to changes, and takes its role out of the catalog's free roles.
-func addApproval(changes *queue.Changes, catalog *mapping.Catalog, group queue.Group, role plugins.Role, lostRole string) {
-	linked := link.Group{Group: group.ID, Origin: link.Approved, GroupName: group.DisplayName}
-	event := queue.Event{Kind: queue.AdminAction, Group: group.ID, GroupName: group.DisplayName, Detail: fmt.Sprintf("approved for role %q", role.Name)}
-	changes.Events = append(changes.Events, event)
-	if role.ID == "" {
-		role.ExternalID = group.ExternalID
-		linked.Creating, linked.LostRole = &link.RoleCreation{Key: uuid.NewString(), Role: role}, lostRole
-		catalog.Roles = append(catalog.Roles, role)
-	} else {
-		linked.Role, catalog.Taken[role.ID] = role, group.DisplayName
-		event.Kind, event.Detail = queue.GroupProvisioned, fmt.Sprintf("mapped to role %q", role.Name)
-		changes.Events = append(changes.Events, event)
+func (r *Reviewer) checkChoice(choice mapping.Choice, groups int) error {
+	switch {
+	case choice.Replace && choice.IsEmpty():
+		return api.Errorf(api.Invalid, "name the roles that replace the present ones")
+	case groups > 1 && r.policy.CannotShare != "" && (len(choice.Roles) > 0 || choice.Create != ""):
+		return api.Errorf(api.Refused, "several groups can share only a parent: %s", r.policy.CannotShare)
+	case groups > 1 && choice.Create != "":
+		return api.Errorf(api.Refused, "a new role is made for one group; approve that group first, and then the others for its role")
 	}
-	changes.GroupLinks = append(changes.GroupLinks, linked)
+	return nil
 }
 
-func (r *Reviewer) chooseRole(ctx context.Context, group queue.Group, linked link.Group, choice mapping.Choice, catalog mapping.Catalog) (plugins.Role, error) {
-	if linked.Role.ID != "" {
-		return plugins.Role{}, fmt.Errorf("it has role %q already, and a group has only one role", linked.Role.Name)
+// mirrorsOf returns the mirrored groups of the chosen roles. They are locked too, as they rename and delete their roles.
+func (r *Reviewer) mirrorsOf(choice mapping.Choice, roles appRoles) (groups []string) {
+	for _, nameOrID := range choice.Roles {
+		role, _ := mapping.FindRole(roles.listed, nameOrID) // chooseRoles reports a role that is not there
+		for _, linked := range r.provisioner.Groups().Giving(role.ID) {
+			if linked.Origin == link.Mirrored {
+				groups = append(groups, linked.Group)
+			}
+		}
 	}
-	if step := r.policy.DecideGroup(r.provisioner.NamesOf(group), link.Group{}); step.Link.Origin == link.Configured {
-		return plugins.Role{}, fmt.Errorf("the config maps it to %q; change it there", step.Role)
+	return groups
+}
+
+// requireSteady refuses a role that another group may have renamed or deleted since the app was read.
+func (r *Reviewer) requireSteady(group string, chosen []plugins.Role, roles appRoles) error {
+	for _, role := range chosen {
+		givers := r.provisioner.Groups().Giving(role.ID)
+		if slices.ContainsFunc(givers, func(linked link.Group) bool { return linked.Group != group && provision.HasUnconfirmedRename(linked) }) {
+			return fmt.Errorf("role %q is being renamed for another group; approve again once that is done", role.Name)
+		}
+		i := slices.IndexFunc(roles.linked, func(before plugins.Role) bool { return before.ID == role.ID })
+		if i >= 0 && !slices.ContainsFunc(givers, func(linked link.Group) bool { return slices.Contains(linked.Roles(), roles.linked[i]) }) {
+			return fmt.Errorf("role %q has just changed; approve again", role.Name)
+		}
+	}
+	return nil
+}
+
+// addApproval adds a group's new link to changes, and takes its roles out of the catalog's free roles.
+func addApproval(changes *queue.Changes, catalog *mapping.Catalog, group queue.Group, before link.Group, chosen []plugins.Role) (approved []api.Approved) {
+	journal := func(kind queue.EventKind, format string, role plugins.Role) {
+		changes.Events = append(changes.Events, queue.Event{Kind: kind, Group: group.ID, GroupName: group.DisplayName, Detail: fmt.Sprintf(format, role.Name)})
+	}
+	linked := link.Group{Group: group.ID, Origin: link.Approved, GroupName: group.DisplayName}
+	for _, role := range chosen {
+		journal(queue.AdminAction, "approved for role %q", role)
+		approved = append(approved, api.Approved{Group: group.DisplayName, Role: role.Name, RoleID: role.ID, New: role.ID == "", SharedWith: catalog.Taken[role.ID]})
+		linked = linked.WithTies(append(linked.Ties(), link.Tie{Role: role})...)
+		if role.ID != "" {
+			catalog.Taken[role.ID] = group.DisplayName
+		}
+	}
+	for _, role := range before.RolesNotIn(linked) {
+		approved[0].Replaces = append(approved[0].Replaces, role.Name)
+	}
+	if role := chosen[0]; role.ID == "" {
+		// The old roles stay until the new role exists, so that an error takes nothing away.
+		role.ExternalID = group.ExternalID
+		linked = linked.WithTies(before.Ties()...)
+		linked.Creating = &link.RoleCreation{Key: uuid.NewString(), Role: role}
+		catalog.Roles = append(catalog.Roles, role)
+	}
+	for _, role := range linked.RolesNotIn(before) {
+		journal(queue.GroupProvisioned, "mapped to role %q", role)
+	}
+	for _, role := range before.RolesNotIn(linked) {
+		journal(queue.GroupDeprovisioned, "no longer mapped to role %q", role)
+	}
+	changes.GroupLinks = append(changes.GroupLinks, linked)
+	return approved
+}
+
+func (r *Reviewer) chooseRoles(ctx context.Context, group queue.Group, linked link.Group, choice mapping.Choice, catalog mapping.Catalog) ([]plugins.Role, error) {
+	if role := r.inConfig(group); role != "" {
+		return nil, fmt.Errorf("the config maps it to %q; change it there", role)
+	}
+	if linked.Role.ID != "" && !choice.Replace {
+		advice := "to change or add to its roles, name them all with --replace"
+		if why := r.policy.CannotShare; why != "" {
+			advice = why + "; to change it, use --replace"
+		}
+		return nil, fmt.Errorf("it has role %q already; %s", linked.Role.Name, advice)
 	}
 	if linked.Creating != nil {
 		// A create that the app has refused may be replaced by another choice.
 		if task, err := r.store.Task(ctx, queue.GroupSubject(group.ID)); err != nil || task.Lane != queue.Failed {
-			return plugins.Role{}, fmt.Errorf("its role %q is being created, and a group has only one role", linked.Creating.Role.Name)
+			return nil, fmt.Errorf("its role %q is being created", linked.Creating.Role.Name)
 		}
 		catalog.Roles = slices.DeleteFunc(slices.Clone(catalog.Roles), func(role plugins.Role) bool { return role == linked.Creating.Role })
 	}

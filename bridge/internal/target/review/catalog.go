@@ -38,6 +38,8 @@ func (r *Reviewer) requireGroups() error {
 // appRoles is one reading of the app's roles.
 type appRoles struct {
 	listed []plugins.Role
+	// linked holds the roles that groups had before the reading.
+	linked []plugins.Role
 	// gone holds the ids of linked roles that the app no longer has.
 	gone []string
 }
@@ -45,6 +47,7 @@ type appRoles struct {
 func (r *Reviewer) readRoles(ctx context.Context) (roles appRoles, err error) {
 	// Links are read first, as a role that is linked during the call may be missing from its reply.
 	linked, app := r.provisioner.Groups().Roles(), r.provisioner.App()
+	roles.linked = linked
 	roles.listed, err = app.Roles(ctx, plugins.RolesRequest{})
 	// An empty list is no proof that all roles are gone.
 	if err == nil && (len(roles.listed) > 0 || len(linked) == 1) {
@@ -56,12 +59,15 @@ func (r *Reviewer) readRoles(ctx context.Context) (roles appRoles, err error) {
 	return roles, nil
 }
 
-// catalog adds what the group links say now to the app's roles.
-func (r *Reviewer) catalog(roles appRoles) mapping.Catalog {
+// catalog adds what the group links say now to the app's roles. The roles of the groups that give theirs up count as free.
+func (r *Reviewer) catalog(roles appRoles, givingUp ...string) mapping.Catalog {
 	catalog := mapping.Catalog{Roles: slices.Clone(roles.listed), Taken: map[string]string{}}
 	for _, linked := range r.provisioner.Groups().All() {
-		if linked.Role.ID != "" {
-			catalog.Taken[linked.Role.ID] = cmp.Or(linked.GroupName, linked.Group)
+		for _, role := range linked.Roles() {
+			name := cmp.Or(linked.GroupName, linked.Group)
+			if !slices.Contains(givingUp, linked.Group) {
+				catalog.Taken[role.ID] = min(name, cmp.Or(catalog.Taken[role.ID], name))
+			}
 		}
 		if linked.Creating != nil {
 			catalog.Roles = append(catalog.Roles, linked.Creating.Role)
@@ -80,7 +86,7 @@ func (r *Reviewer) Roles(ctx context.Context) (api.Roles, error) {
 		return api.Roles{}, err
 	}
 	catalog := r.catalog(read)
-	roles := api.Roles{Items: []api.Role{}, Tree: r.policy.Tree, CannotCreate: r.policy.CannotCreate}
+	roles := api.Roles{Items: []api.Role{}, Tree: r.policy.Tree, CannotCreate: r.policy.CannotCreate, CannotShare: r.policy.CannotShare}
 	if parent, err := mapping.FindRole(catalog.Roles, r.policy.DefaultParent); r.policy.DefaultParent != "" && err == nil {
 		roles.DefaultParentID = parent.ID
 	}
