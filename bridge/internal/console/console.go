@@ -110,6 +110,10 @@ var signedIn = map[string]func(*pageRequest) error{
 	"POST /sources/{source}/revoke/{id}": onSource(sourceRequest.revoke),
 	"GET /sources/{source}/off":          onSource(sourceRequest.confirmSwitchOff),
 	"POST /sources/{source}/off":         onSource(sourceRequest.switchOff),
+	"GET /sources/{source}/records":      onSource(sourceRequest.badRecords),
+	"POST /sources/{source}/sync":        onSource(sourceRequest.sync),
+	"GET /sources/{source}/held":         onSource(sourceRequest.confirmHeldRead),
+	"POST /sources/{source}/held":        onSource(sourceRequest.applyHeldRead),
 	"POST /sources/{source}/on":          onSource(sourceRequest.switchOn),
 
 	"/": func(*pageRequest) error { return api.Errorf(api.NotFound, "there is no page at this address") },

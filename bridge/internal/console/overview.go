@@ -40,9 +40,12 @@ type overviewPage struct {
 }
 
 func (v *pageRequest) overview() error {
-	fresh := !slices.ContainsFunc(v.status.Sources, func(s api.SourceStatus) bool { return s.Users+s.Groups > 0 })
+	fresh := !slices.ContainsFunc(v.status.Sources, func(s api.SourceStatus) bool { return s.Users+s.Groups > 0 || s.Pull != nil })
 	var more []concern
 	for _, source := range v.status.Sources {
+		if source.Pull != nil {
+			continue
+		}
 		credentials, err := v.Service.Auth().List(v.ctx, source.Name)
 		if err != nil {
 			return err
@@ -96,6 +99,10 @@ func concerns(status api.Status, all []concern) []concern {
 		all = append(all, targetConcerns(target)...)
 	}
 	for _, source := range status.Sources {
+		if source.Pull != nil {
+			all = append(all, pullConcerns(source)...)
+			continue
+		}
 		if !source.Refused.IsZero() {
 			detail := "Its leavers do not arrive, and keep their access. " + sentence(source.RefusedReason)
 			all = append(all, concern{bad, source.Name, "The IdP was refused " + ago(source.Refused), detail, "/sources", "Open", rankOverdue})
@@ -163,9 +170,9 @@ func targetConcerns(t api.TargetStatus) (all []concern) {
 	return all
 }
 
-// health is the tone of a target's most pressing concern, or of its IdP's refusal.
+// health is the tone of a target's most pressing concern, or of its source's.
 func health(status api.Status, t api.TargetStatus) tone {
-	if !sourceOf(status, t).Refused.IsZero() {
+	if leaversMayNotArrive(sourceOf(status, t)) {
 		return bad
 	}
 	if all := targetConcerns(t); len(all) > 0 && all[0].Tone != info {

@@ -146,10 +146,14 @@ func (v sourceRequest) revoke() error {
 }
 
 func (v sourceRequest) confirmSwitchOff() error {
+	effect := "The IdP is refused until you switch the source on again, so it cannot report leavers. Some IdPs then stop trying until they are restarted."
+	if v.source.Pull != nil {
+		effect = "The source is not read until you switch it on again, so no leaver arrives."
+	}
 	return v.confirm(confirmation{
 		Text: "Switch " + v.source.Name + " off?", Touches: "Changes to " + people(v.source.Users) + " stop arriving",
 		Details: []string{
-			"The IdP is refused until you switch the source on again, so it cannot report leavers. Some IdPs then stop trying until they are restarted.",
+			effect,
 			"Everyone keeps their access, and what has arrived is still delivered.",
 		},
 		Button: "Switch off", Cancel: "/sources",
