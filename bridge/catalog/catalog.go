@@ -85,16 +85,21 @@ func (c *Catalog) Target(ctx context.Context, name, program string) (Target, err
 }
 
 func (c *Catalog) resolve(ctx context.Context, target config.Target, program string) (Target, error) {
-	command, known := c.commands[target.Connector]
-	if program != "" {
-		command = host.Command{Name: target.Connector, Path: program, Dir: c.config.Dir}
-	} else if !known {
-		return Target{}, fmt.Errorf("there is no connector %q: add a plugin block, or name the program to test", target.Connector)
-	}
-	manifest, err := host.Inspect(ctx, command, zerolog.Nop())
+	command, manifest, err := c.inspect(ctx, target.Connector, program)
 	if err != nil {
 		return Target{}, err
 	}
 	settings, problems := target.Settings(manifest.Settings)
 	return Target{Command: command, Settings: settings, Limits: target.Limits}, config.Problems(problems).Err()
+}
+
+func (c *Catalog) inspect(ctx context.Context, connector, program string) (host.Command, host.Manifest, error) {
+	command, known := c.commands[connector]
+	if program != "" {
+		command = host.Command{Name: connector, Path: program, Dir: c.config.Dir}
+	} else if !known {
+		return command, host.Manifest{}, fmt.Errorf("there is no connector %q: add a plugin block, or name the program to test", connector)
+	}
+	manifest, err := host.Inspect(ctx, command, zerolog.Nop())
+	return command, manifest, err
 }

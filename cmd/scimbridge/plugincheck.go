@@ -29,12 +29,15 @@ func (c *cli) pluginTestCommand() *cobra.Command {
 		Short: "Check that a connector keeps its promises, by making and deleting test accounts",
 		Long: "Check that a connector keeps its promises, by making and deleting test accounts.\n\n" +
 			"Settings come from the target that --target names in the config. Without BINARY, that target's\n" +
-			"own connector is tested. Without --target, BINARY gets no settings and runs in a temporary folder.",
+			"own connector is tested. Without --target, BINARY gets no settings and runs in a temporary folder.\n\n" +
+			"With --source, or for a BINARY that is only a source, the checks are those of a source. They only read.",
 		Args: arguments(0, 1),
 	}
 	options := conformance.Options{KeepLimits: true, Attributes: plugins.Attributes{}}
 	flags := cmd.Flags()
 	name := flags.String("target", "", "the `TARGET` in the config whose settings and rate limits to use")
+	source := flags.String("source", "", "the `SOURCE` in the config whose settings to use, to test the connector as a source")
+	cmd.MarkFlagsMutuallyExclusive("target", "source")
 	samples := flags.StringArray("sample", nil, "an attribute's sample as `NAME=VALUE`, which may hold {login}, {email}, {id}, {text} or {phone}")
 	flags.StringArrayVar(&options.Match, "match", nil, "an `ATTRIBUTE` that accounts are found by, if the connector marks none")
 	flags.StringArrayVar(&options.Roles, "role", nil, "an existing `ROLE` that test accounts may get; name two if the connector cannot make any")
@@ -49,9 +52,11 @@ func (c *cli) pluginTestCommand() *cobra.Command {
 			options.Attributes[attribute] = plugins.Text(value)
 		}
 		switch {
+		case *source != "":
+			return c.checkConfiguredSource(cmd.Context(), *source, args)
 		case *name != "":
 		case len(args) == 0:
-			return usageError(cmd, errors.New("name the program to test, or a target with --target"))
+			return usageError(cmd, errors.New("name the program to test, or a target with --target, or a source with --source"))
 		case flags.Changed("config"):
 			c.warn("The config is not read without --target, so the connector gets no settings.")
 		}
@@ -60,19 +65,27 @@ func (c *cli) pluginTestCommand() *cobra.Command {
 			return err
 		}
 		defer cleanUp()
+		if *name == "" && isOnlySource(cmd.Context(), target.Command) {
+			return c.checkSource(cmd.Context(), catalog.Source{Command: target.Command})
+		}
 		options.Settings = target.Settings
 		return c.runChecks(cmd.Context(), target, options)
 	}
 	return c.printsData(cmd)
 }
 
+// testedProgram is empty if none is named.
+func testedProgram(args []string) (string, error) {
+	if len(args) == 0 {
+		return "", nil
+	}
+	return filepath.Abs(args[0])
+}
+
 func (c *cli) testedTarget(ctx context.Context, name string, args []string) (target catalog.Target, cleanUp func(), err error) {
-	var program string
-	if len(args) > 0 {
-		program, err = filepath.Abs(args[0])
-		if err != nil {
-			return target, nil, err
-		}
+	program, err := testedProgram(args)
+	if err != nil {
+		return target, nil, err
 	}
 	if name == "" {
 		dir, err := os.MkdirTemp("", "scimbridge-plugin-test")
@@ -100,10 +113,13 @@ func (c *cli) runChecks(ctx context.Context, target catalog.Target, options conf
 		}
 		return err
 	}
-	defer suite.Close()
+	return c.runSuite(ctx, suite, conformance.Checks())
+}
 
+func (c *cli) runSuite(ctx context.Context, suite *conformance.Suite, checks []conformance.Check) error {
+	defer suite.Close()
 	report, tally := checkReport{Checks: []conformance.Result{}}, map[conformance.Outcome]int{}
-	for _, check := range conformance.Checks() {
+	for _, check := range checks {
 		result := suite.Run(ctx, check)
 		if ctx.Err() != nil {
 			break // the check was cut short, which is not the connector's fault
@@ -115,7 +131,7 @@ func (c *cli) runChecks(ctx context.Context, target catalog.Target, options conf
 		}
 	}
 	report.Leftovers = append([]string{}, suite.Leftovers()...)
-	err = show(c, report, func() {
+	err := show(c, report, func() {
 		c.say("%d passed, %d failed, %d not checked, %d not declared.",
 			tally[conformance.Passed], tally[conformance.Failed], tally[conformance.NotChecked], tally[conformance.NotDeclared])
 		for _, leftover := range report.Leftovers {

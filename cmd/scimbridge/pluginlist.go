@@ -30,6 +30,8 @@ type listedPlugin struct {
 	Error     string          `json:"error,omitempty"`
 	Abilities []string        `json:"abilities"`
 	Settings  []listedSetting `json:"settings"`
+	// SourceSettings is there for a plugin that can be a source.
+	SourceSettings []listedSetting `json:"source_settings,omitempty"`
 }
 
 type listedSetting struct {
@@ -116,13 +118,19 @@ func inspectPlugin(ctx context.Context, command host.Command) (listedPlugin, err
 		return listed, err
 	}
 	listed.Version, listed.Abilities = manifest.Version, append(listed.Abilities, manifest.Abilities...)
-	for _, s := range manifest.Settings {
+	listed.Settings, listed.SourceSettings = listSettings(manifest.Settings), listSettings(manifest.SourceSettings)
+	return listed, nil
+}
+
+func listSettings(declared []plugins.Setting) []listedSetting {
+	listed := []listedSetting{}
+	for _, s := range declared {
 		if s.Secret {
 			s.Default = plugins.Value{}
 		}
-		listed.Settings = append(listed.Settings, listedSetting{s.Name, settingTypes[s.Type], s.Required, s.Secret, s.Default, s.OneOf, s.Help})
+		listed = append(listed, listedSetting{s.Name, settingTypes[s.Type], s.Required, s.Secret, s.Default, s.OneOf, s.Help})
 	}
-	return listed, nil
+	return listed
 }
 
 func (c *cli) printPlugins(listed []listedPlugin, explain bool) {
@@ -136,17 +144,26 @@ func (c *cli) printPlugins(listed []listedPlugin, explain bool) {
 			continue
 		}
 		c.say("  abilities: %s", cmp.Or(strings.Join(p.Abilities, ", "), "not declared"))
-		if explain && len(p.Settings) > 0 {
-			c.say("")
-			table(c, "SETTING TYPE DEFAULT HELP", p.Settings, settingRow)
-			continue
+		if len(p.Settings) > 0 || len(p.SourceSettings) == 0 {
+			c.printSettings("settings: ", "SETTING", p.Settings, explain)
 		}
-		var names []string
-		for _, setting := range p.Settings {
-			names = append(names, setting.Name)
+		if len(p.SourceSettings) > 0 {
+			c.printSettings("as source:", "SOURCE_SETTING", p.SourceSettings, explain)
 		}
-		c.say("  settings:  %s", cmp.Or(strings.Join(names, ", "), "none"))
 	}
+}
+
+func (c *cli) printSettings(label, column string, settings []listedSetting, explain bool) {
+	if explain && len(settings) > 0 {
+		c.say("")
+		table(c, column+" TYPE DEFAULT HELP", settings, settingRow)
+		return
+	}
+	var names []string
+	for _, setting := range settings {
+		names = append(names, setting.Name)
+	}
+	c.say("  %s %s", label, cmp.Or(strings.Join(names, ", "), "none"))
 }
 
 func settingRow(s listedSetting) []string {

@@ -116,3 +116,16 @@ func TestAnOutsidersSourceGivesNestedGroupsAndChangesBetweenPeriods(t *testing.T
 		bridgetest.Eventually(t, "the changes have arrived without a sync", func() bool { return a.states() == "-ada -bob cy" })
 	})
 }
+
+func TestThePluginCommandsKnowASource(t *testing.T) {
+	t.Parallel()
+	file := filepath.Join(t.TempDir(), "lines.json")
+	writeLines(t, file, "u1 ada", "g1 Staff ada")
+	b := bridgetest.New(t, linesSource(t, file))
+	mentions(t, b.Run("plugin", "list", "lines"), "abilities: source", "SOURCE_SETTING", "path")
+	mentions(t, b.Run("plugin", "test", "--source", "hr"), "6 passed, 0 failed")
+	program, _ := thisProgram(t)
+	b.Refused("name it with --source", "plugin", "test", program)
+	writeLines(t, file, "u1 ada", "g1 Staff ADA")
+	b.Refused("breaks 1 promise", "plugin", "test", program, "--source", "hr")
+}

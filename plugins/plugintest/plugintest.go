@@ -70,8 +70,13 @@ func Run(t *testing.T, plugin plugins.Plugin, options Options) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	runChecks(t, suite, conformance.Checks())
+}
+
+func runChecks(t *testing.T, suite *conformance.Suite, checks []conformance.Check) {
+	t.Helper()
 	defer suite.Close()
-	for _, check := range conformance.Checks() {
+	for _, check := range checks {
 		t.Run(check.Name, func(t *testing.T) {
 			switch result := suite.Run(t.Context(), check); result.Outcome {
 			case conformance.Passed:

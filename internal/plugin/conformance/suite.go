@@ -66,6 +66,8 @@ type Suite struct {
 	manifest    host.Manifest
 	description plugins.Description
 	app         *host.Client
+	// source is set if the plugin is tested as a source.
+	source *SourceOptions
 
 	samples plugins.Attributes
 	match   []string
@@ -138,7 +140,7 @@ func (s *Suite) connect(ctx context.Context, replaced plugins.Settings) (*host.C
 			s.secrets.AddTexts(settings[setting.Name].Any())
 		}
 	}
-	options := host.Options{Command: s.command, Target: "test", Settings: settings, Limits: s.limits, Log: zerolog.New(&s.transcript)}
+	options := host.Options{Command: s.command, Target: "test", Source: s.source != nil, Settings: settings, Limits: s.limits, Log: zerolog.New(&s.transcript)}
 	if !s.options.KeepLimits {
 		lifted := plugins.Limit{Requests: 1000, Per: time.Microsecond}
 		options.Limits = plugins.Limits{Reads: lifted, Writes: lifted}
