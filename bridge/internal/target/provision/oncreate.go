@@ -202,7 +202,8 @@ func (u *UserSync) holdersOf(ctx context.Context, values plugins.Attributes, nam
 		}
 		request.Also = []string{name}
 	}
-	reply, err := u.search(ctx, request)
+	// No listing stands in for this search, which may also see holders that are not the target's, such as a service.
+	reply, err := u.p.app.Find(ctx, request)
 	if request.Also != nil && plugins.ClassOf(err) == plugins.Rejected {
 		return nil, nil // the app cannot search without a name
 	}
