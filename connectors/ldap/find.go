@@ -1,6 +1,7 @@
 package ldap
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"maps"
@@ -99,9 +100,12 @@ func (c *connector) user(s *session, ref plugins.Ref, mapped ...string) (entry, 
 	return user, err
 }
 
+// nameOf returns the login. An entry that was adopted by another value may have none, and goes by its cn.
+func (c *connector) nameOf(user entry) string { return cmp.Or(user.name(c.login), user.name("cn")) }
+
 // account converts an entry that was read with userAttributes.
 func (c *connector) account(s *session, ids idCache, user entry, expected plugins.Attributes) (account plugins.Account, err error) {
-	account.Name, account.Memo, account.Attributes = user.name(c.login), c.memoFor(memo{}, user).String(), plugins.Attributes{}
+	account.Name, account.Memo, account.Attributes = c.nameOf(user), c.memoFor(memo{}, user).String(), plugins.Attributes{}
 	account.ID, err = c.idOf(user)
 	if err != nil {
 		return account, err

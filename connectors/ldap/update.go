@@ -42,7 +42,7 @@ func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plug
 			return result, err
 		}
 		result = kept.result(joinNotices(append(notices, refused)...))
-		result.Account.Name, result.Unwritten = cmp.Or(changed.first(c.login), after.name(c.login)), unwritten
+		result.Account.Name, result.Unwritten = cmp.Or(changed.first(c.login), c.nameOf(after)), unwritten
 		return result, c.recheckPointers(s, after.dn, pointers)
 	})
 }
