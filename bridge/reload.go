@@ -37,7 +37,7 @@ func (s *service) reloadOnSignal(ctx context.Context) {
 		case <-s.options.Reload:
 			// Reload logs its outcome, and Catch logs a panic.
 			_ = panics.Catch(s.log, func() error {
-				_, err := s.Reload(ctx)
+				_, err := s.Reload(queue.WithActor(ctx, queue.SignalActor))
 				return err
 			})
 		}

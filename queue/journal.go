@@ -29,6 +29,8 @@ type Event struct {
 	GroupName string
 	// Detail is in plain words, and holds no secret.
 	Detail string
+	// Actor is the admin who did it. The store sets it; see [WithActor].
+	Actor string
 }
 
 // EventQuery selects events. Empty fields select everything.

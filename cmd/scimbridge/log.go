@@ -83,7 +83,7 @@ func checkNames(ctx context.Context, client *api.Client, query url.Values) error
 }
 
 func eventCells(e api.Event) []string {
-	return []string{stamp(e.Time), e.Target, words(e.Event), e.User, e.Group, e.Detail}
+	return []string{stamp(e.Time), e.Target, words(e.Event), e.User, e.Group, e.Actor, e.Detail}
 }
 
 func (c *cli) printEvents(events []api.Event) {
@@ -91,7 +91,7 @@ func (c *cli) printEvents(events []api.Event) {
 		c.say("No events.")
 		return
 	}
-	table(c, "TIME TARGET EVENT USER GROUP DETAIL", events, eventCells)
+	table(c, "TIME TARGET EVENT USER GROUP ACTOR DETAIL", events, eventCells)
 }
 
 func readEvents(ctx context.Context, client *api.Client, query url.Values, limit int) ([]api.Event, error) {

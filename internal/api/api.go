@@ -303,6 +303,8 @@ type Event struct {
 	Group   string    `json:"group,omitempty"`
 	GroupID string    `json:"group_id,omitempty"`
 	Detail  string    `json:"detail,omitempty"`
+	// Actor is the admin who did it.
+	Actor string `json:"actor,omitempty"`
 }
 
 // Events is a part of the journal, oldest first.
@@ -317,8 +319,10 @@ type Code string
 const (
 	Invalid      Code = "invalid"
 	Unauthorized Code = "unauthorized"
-	NotFound     Code = "not_found"
-	Refused      Code = "refused"
+	// Forbidden means that the admin's role does not allow the request.
+	Forbidden Code = "forbidden"
+	NotFound  Code = "not_found"
+	Refused   Code = "refused"
 	// Mismatch means that the bridge has another config than the request expects.
 	Mismatch    Code = "mismatch"
 	Throttled   Code = "throttled"

@@ -187,6 +187,7 @@ type eventLine struct {
 	Group     string          `json:"group,omitempty"`
 	GroupName string          `json:"group_name,omitempty"`
 	Detail    string          `json:"detail,omitempty"`
+	Actor     string          `json:"actor,omitempty"`
 }
 
 type journalLine struct {

@@ -16,6 +16,8 @@ type batch struct {
 	*view
 	// now is the time of the current request.
 	now time.Time
+	// actor is who asks for the current request.
+	actor string
 	// size is about how many bytes the batch will write.
 	size uint64
 	// marked holds the targets that got marks.

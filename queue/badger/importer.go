@@ -202,7 +202,7 @@ func (m *importer) addEvent(event queue.Event) error {
 	}
 	m.skipEventsTo(event.Seq - 1)
 	m.now = event.Time
-	m.journal(event)
+	m.appendEvent(event)
 	return nil
 }
 

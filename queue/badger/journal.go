@@ -32,7 +32,9 @@ func (s *Store) Record(ctx context.Context, events ...queue.Event) error {
 	})
 }
 
-func (b *batch) journal(event queue.Event) {
+func (b *batch) journal(event queue.Event) { b.appendEvent(rules.Attribute(event, b.actor)) }
+
+func (b *batch) appendEvent(event queue.Event) {
 	event.Seq, event.Time = b.add(lastEventKey, 1), b.now
 	data, _ := b.get(journalClockKey)
 	latest := decodeInstant(data)
@@ -166,7 +168,7 @@ func (b *batch) expireEvents(cutoff time.Time, limit int) (count int) {
 func encodeEntry(e entry) record {
 	r := make(record, 0, 160+len(e.Detail)).uint(1, e.Seq).time(2, e.Time).text(3, string(e.Kind)).
 		text(4, e.Source).text(5, e.Target).text(6, e.User).text(7, e.UserName).
-		text(8, e.Group).text(9, e.GroupName).text(10, e.Detail)
+		text(8, e.Group).text(9, e.GroupName).text(10, e.Detail).text(12, e.Actor)
 	if e.latest.After(e.Time) {
 		r = r.time(11, e.latest)
 	}
@@ -198,6 +200,8 @@ func (v *view) decodeEntry(data []byte) (e entry) {
 			e.Detail = f.text()
 		case 11:
 			e.latest = f.time()
+		case 12:
+			e.Actor = f.text()
 		}
 	}
 	if e.latest.IsZero() {

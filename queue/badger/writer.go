@@ -22,6 +22,7 @@ const (
 type request struct {
 	// floor is the free disk space that it must leave.
 	floor uint64
+	actor string
 	work  func(*batch) error
 	err   error
 	done  chan struct{}
@@ -32,7 +33,7 @@ func (s *Store) write(ctx context.Context, floor uint64, work func(*batch) error
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	r := &request{floor: floor, work: work, done: make(chan struct{})}
+	r := &request{floor: floor, actor: queue.ActorOf(ctx), work: work, done: make(chan struct{})}
 	select {
 	case s.requests <- r:
 		<-r.done
@@ -84,6 +85,7 @@ func (s *Store) serve(first *request) {
 	for r := first; r != nil; r = s.nextWaiting() {
 		served = append(served, r)
 		b.begin(s.env.now())
+		b.actor = r.actor
 		r.err = s.attempt(b, r, free)
 		if r.err != nil {
 			b.rollBack()

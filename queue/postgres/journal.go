@@ -11,16 +11,16 @@ import (
 )
 
 const (
-	eventTexts   = `kind, source_name, target_name, user_id, user_name, group_id, group_name, detail`
+	eventTexts   = `kind, source_name, target_name, user_id, user_name, group_id, group_name, detail, actor`
 	selectEvents = `SELECT seq, made, ` + eventTexts + ` FROM events `
 )
 
 func textsOf(e queue.Event) []string {
-	return []string{string(e.Kind), e.Source, e.Target, e.User, e.UserName, e.Group, e.GroupName, e.Detail}
+	return []string{string(e.Kind), e.Source, e.Target, e.User, e.UserName, e.Group, e.GroupName, e.Detail, e.Actor}
 }
 
 func scanEvent(r row) (e queue.Event, err error) {
-	err = r.scan(&e.Seq, &e.Time, (*string)(&e.Kind), &e.Source, &e.Target, &e.User, &e.UserName, &e.Group, &e.GroupName, &e.Detail)
+	err = r.scan(&e.Seq, &e.Time, (*string)(&e.Kind), &e.Source, &e.Target, &e.User, &e.UserName, &e.Group, &e.GroupName, &e.Detail, &e.Actor)
 	return e, err
 }
 
@@ -47,7 +47,7 @@ func (t *tx) writeEvents() {
 				setback = greatest(setback, extract(epoch FROM greatest(latest, $2) - $2)) WHERE single RETURNING last - $1 AS before, latest)
 		INSERT INTO events (seq, made, latest, user_key, `+eventTexts+`)
 		SELECT before + n, $2, latest, user_key, `+eventTexts+` FROM head,
-			unnest($3::bytea[], $4::bytea[], $5::bytea[], $6::bytea[], $7::bytea[], $8::bytea[], $9::bytea[], $10::bytea[], $11::bytea[])
+			unnest($3::bytea[], $4::bytea[], $5::bytea[], $6::bytea[], $7::bytea[], $8::bytea[], $9::bytea[], $10::bytea[], $11::bytea[], $12::bytea[])
 			WITH ORDINALITY AS given (user_key, `+eventTexts+`, n)`, args...)
 }
 

@@ -26,6 +26,8 @@ type tx struct {
 	followers []queue.Target
 	// lease, if set, must hold until the commit.
 	lease *lease
+	// actor is who asks for the write.
+	actor string
 
 	marks  []queue.MarkRecord
 	events []queue.Event
@@ -62,6 +64,7 @@ func write[T any](ctx context.Context, s *Store, in scope, change func(*tx) (T, 
 	}
 	return run(ctx, s, callOptions{pool: s.pool, detached: true}, func(c *call) (T, error) {
 		t := begin(c, in)
+		t.actor = queue.ActorOf(ctx)
 		result, err := change(t)
 		if err != nil {
 			return none, err
@@ -140,7 +143,11 @@ func (t *tx) fence() {
 	}
 }
 
-func (t *tx) journal(events ...queue.Event) { t.events = append(t.events, events...) }
+func (t *tx) journal(events ...queue.Event) {
+	for _, event := range events {
+		t.events = append(t.events, rules.Attribute(event, t.actor))
+	}
+}
 
 // target sends what is collected, and returns a target that was ever set.
 func (t *tx) target(name string) (queue.Target, error) {

@@ -24,18 +24,18 @@ var (
 )
 
 func (r *router) accountRoutes(s *Service) {
-	route(r, "GET /targets/{target}/link", func(req *http.Request) (api.LinkPreview, error) {
+	route(r, api.Viewer, "GET /targets/{target}/link", func(req *http.Request) (api.LinkPreview, error) {
 		return s.PreviewLink(req.Context(), req.PathValue("target"), api.LinkRequest{User: req.FormValue("user"), Account: req.FormValue("account")})
 	})
-	route(r, "POST /targets/{target}/link", action(s.Link))
-	longRoute(r, "POST /targets/{target}/links", func(req *http.Request, sheet api.LinkSheet, progress func(string)) (api.SheetApplied, error) {
+	route(r, api.Operator, "POST /targets/{target}/link", action(s.Link))
+	longRoute(r, api.Operator, "POST /targets/{target}/links", func(req *http.Request, sheet api.LinkSheet, progress func(string)) (api.SheetApplied, error) {
 		return linkSheet.do(req.Context(), s, req.PathValue("target"), sheetRequest{sheet, withProgress{progress}})
 	})
-	route(r, "POST /targets/{target}/unlink", action(s.Unlink))
-	route(r, "GET /targets/{target}/orphans", command(s.Orphans))
-	route(r, "POST /targets/{target}/orphans/acknowledge", action(s.AcknowledgeOrphans))
-	route(r, "POST /targets/{target}/orphans/forget", action(s.ForgetOrphans))
-	route(r, "POST /targets/{target}/orphans/disable", action(s.DisableOrphans))
+	route(r, api.Operator, "POST /targets/{target}/unlink", action(s.Unlink))
+	route(r, api.Viewer, "GET /targets/{target}/orphans", command(s.Orphans))
+	route(r, api.Operator, "POST /targets/{target}/orphans/acknowledge", action(s.AcknowledgeOrphans))
+	route(r, api.Operator, "POST /targets/{target}/orphans/forget", action(s.ForgetOrphans))
+	route(r, api.Operator, "POST /targets/{target}/orphans/disable", action(s.DisableOrphans))
 }
 
 // PreviewLink sets a user beside an account, and changes nothing.

@@ -43,7 +43,7 @@ func (s *Service) WriteBackup(ctx context.Context, w io.Writer, purpose api.Purp
 }
 
 func (r *router) backupRoutes(service *Service) {
-	r.handle("GET "+api.BackupPath, nil, func(w http.ResponseWriter, req *http.Request) {
+	r.handle(api.Owner, "GET "+api.BackupPath, nil, func(w http.ResponseWriter, req *http.Request) {
 		out, purpose := &download{w: w, encrypted: service.EncryptionKey != ""}, api.Purpose(req.URL.Query().Get("for"))
 		if req.Method == http.MethodHead {
 			out.start()

@@ -32,6 +32,7 @@ const (
 var statuses = map[api.Code]int{
 	api.Invalid:      http.StatusBadRequest,
 	api.Unauthorized: http.StatusUnauthorized,
+	api.Forbidden:    http.StatusForbidden,
 	api.NotFound:     http.StatusNotFound,
 	api.Refused:      http.StatusConflict,
 	api.Mismatch:     http.StatusPreconditionFailed,
@@ -43,19 +44,34 @@ var statuses = map[api.Code]int{
 type router struct {
 	mux *http.ServeMux
 	log zerolog.Logger
-	// replies holds the type of each route's JSON reply. A test checks the OpenAPI file against it.
-	replies map[string]reflect.Type
+	// routes holds each route by its pattern. A test checks the OpenAPI file against it.
+	routes map[string]routeInfo
 }
 
-// handle serves a pattern such as "GET /status" below the API's prefix.
-func (r *router) handle(pattern string, reply reflect.Type, serve http.HandlerFunc) {
+type routeInfo struct {
+	role api.AdminRole
+	// reply is the type of the JSON reply.
+	reply reflect.Type
+}
+
+type callerKey struct{}
+
+// handle serves a pattern such as "GET /status" below the API's prefix, to admins who have the role.
+func (r *router) handle(role api.AdminRole, pattern string, reply reflect.Type, serve http.HandlerFunc) {
 	method, path, _ := strings.Cut(pattern, " ")
-	r.mux.HandleFunc(method+" "+api.Prefix+path, serve)
-	r.replies[pattern] = reply
+	r.mux.HandleFunc(method+" "+api.Prefix+path, func(w http.ResponseWriter, req *http.Request) {
+		caller, _ := req.Context().Value(callerKey{}).(api.Admin)
+		if err := caller.Require(role); err != nil {
+			r.fail(w, err)
+			return
+		}
+		serve(w, req.WithContext(queue.WithActor(req.Context(), caller.Name)))
+	})
+	r.routes[pattern] = routeInfo{role, reply}
 }
 
-func route[Reply any](r *router, pattern string, serve func(*http.Request) (Reply, error)) {
-	r.handle(pattern, reflect.TypeFor[Reply](), func(w http.ResponseWriter, req *http.Request) {
+func route[Reply any](r *router, role api.AdminRole, pattern string, serve func(*http.Request) (Reply, error)) {
+	r.handle(role, pattern, reflect.TypeFor[Reply](), func(w http.ResponseWriter, req *http.Request) {
 		reply, err := serve(req)
 		finish(r, w, reply, err)
 	})
@@ -86,7 +102,8 @@ func (r *router) requireToken(token string) http.Handler {
 			r.fail(w, api.Errorf(api.Unauthorized, "the admin token is missing or wrong"))
 			return
 		}
-		r.mux.ServeHTTP(w, req)
+		caller := api.Admin{Name: queue.AdminTokenActor, Role: api.Owner}
+		r.mux.ServeHTTP(w, req.WithContext(context.WithValue(req.Context(), callerKey{}, caller)))
 	})
 }
 

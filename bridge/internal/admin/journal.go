@@ -30,7 +30,7 @@ func (s *Service) Events(ctx context.Context, query queue.EventQuery) (api.Event
 	for i, e := range events {
 		items[i] = api.Event{
 			Seq: e.Seq, Time: e.Time, Event: string(e.Kind), Source: e.Source, Target: e.Target,
-			User: e.UserName, UserID: e.User, Group: e.GroupName, GroupID: e.Group, Detail: e.Detail,
+			User: e.UserName, UserID: e.User, Group: e.GroupName, GroupID: e.Group, Detail: e.Detail, Actor: e.Actor,
 		}
 	}
 	return api.Events{Items: items}, err

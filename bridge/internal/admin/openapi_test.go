@@ -115,7 +115,7 @@ func (s schemas) content(t reflect.Type) object {
 	return object{"application/json": object{"schema": s.of(t)}}
 }
 
-func (s schemas) operation(pattern string, reply reflect.Type) object {
+func (s schemas) operation(pattern string, served routeInfo) object {
 	route, parameters := described[pattern], []object{}
 	for _, name := range regexp.MustCompile(`{(\w+)}`).FindAllStringSubmatch(pattern, -1) {
 		parameters = append(parameters, object{"name": name[1], "in": "path", "required": true, "schema": object{"type": "string"}})
@@ -132,11 +132,11 @@ func (s schemas) operation(pattern string, reply reflect.Type) object {
 		}
 		parameters = append(parameters, object{"name": name, "in": "query", "schema": schema})
 	}
-	success := object{"description": "Success", "content": s.content(reply)}
+	success := object{"description": "Success", "content": s.content(served.reply)}
 	if route.long {
 		success["description"] = "With Accept: " + api.Lines + `, lines of {"progress"}, and last {"result"} or {"error"}`
 	}
-	operation := object{"summary": route.summary, "parameters": parameters, "responses": object{
+	operation := object{"summary": route.summary, "x-role": served.role, "parameters": parameters, "responses": object{
 		"200": success, "default": object{"description": "An error", "content": s.content(reflect.TypeFor[api.Error]())},
 	}}
 	if route.request != nil {
@@ -146,17 +146,17 @@ func (s schemas) operation(pattern string, reply reflect.Type) object {
 }
 
 func TestTheOpenAPIFileDescribesTheRoutes(t *testing.T) {
-	routes := newRouter(&Service{}, zerolog.Nop()).replies
+	routes := newRouter(&Service{}, zerolog.Nop()).routes
 	if got, want := slices.Sorted(maps.Keys(described)), slices.Sorted(maps.Keys(routes)); !slices.Equal(got, want) {
 		t.Fatalf("described are %q, but served are %q", got, want)
 	}
 	components, paths := schemas{}, map[string]object{}
-	for pattern, reply := range routes {
+	for pattern, served := range routes {
 		method, path, _ := strings.Cut(pattern, " ")
 		if paths[path] == nil {
 			paths[path] = object{}
 		}
-		paths[path][strings.ToLower(method)] = components.operation(pattern, reply)
+		paths[path][strings.ToLower(method)] = components.operation(pattern, served)
 	}
 	want, err := json.MarshalIndent(object{
 		"openapi": "3.0.3", "info": object{"title": "scimbridge admin API", "version": "1"},

@@ -33,6 +33,8 @@ type relayRequest struct {
 	Target    string          `json:"target"`
 	Operation string          `json:"operation"`
 	Request   json.RawMessage `json:"request"`
+	// Actor is who asks. The sending node has checked their role.
+	Actor string `json:"actor,omitempty"`
 }
 
 type relayReply struct {
@@ -62,7 +64,7 @@ func (o operation[Request, Reply]) answer(c call, ctx context.Context, data json
 func (o operation[Request, Reply]) relay(ctx context.Context, cluster Cluster, target string, request Request) (reply Reply, err error) {
 	data, err := json.Marshal(request)
 	if err == nil {
-		data, err = json.Marshal(relayRequest{target, o.name, data})
+		data, err = json.Marshal(relayRequest{target, o.name, data, queue.ActorOf(ctx)})
 	}
 	if err == nil {
 		data, err = cluster.Ask(ctx, target, data)
@@ -101,6 +103,7 @@ func (s *Service) answer(ctx context.Context, request []byte) (json.RawMessage, 
 	if err := json.Unmarshal(request, &asked); err != nil {
 		return nil, err
 	}
+	ctx = queue.WithActor(ctx, asked.Actor)
 	if asked.Operation == askReader.name {
 		return s.answerForSource(ctx, asked)
 	}

@@ -20,41 +20,41 @@ func Handler(service *Service, token string, log zerolog.Logger) http.Handler {
 }
 
 func newRouter(s *Service, log zerolog.Logger) *router {
-	r := &router{mux: http.NewServeMux(), log: log, replies: map[string]reflect.Type{}}
-	route(r, "GET /status", func(req *http.Request) (api.Status, error) { return s.Status(req.Context()) })
-	route(r, "GET /events", s.serveEvents)
-	route(r, "GET /explain", func(req *http.Request) (api.Explanation, error) {
+	r := &router{mux: http.NewServeMux(), log: log, routes: map[string]routeInfo{}}
+	route(r, api.Viewer, "GET /status", func(req *http.Request) (api.Status, error) { return s.Status(req.Context()) })
+	route(r, api.Viewer, "GET /events", s.serveEvents)
+	route(r, api.Viewer, "GET /explain", func(req *http.Request) (api.Explanation, error) {
 		return s.Explain(req.Context(), req.FormValue("source"), req.FormValue("user"))
 	})
-	route(r, "POST /block", withBody(s.Block))
-	route(r, "POST /unblock", withBody(s.Unblock))
-	route(r, "POST /reload", func(req *http.Request) (api.Reloaded, error) { return s.Host.Reload(req.Context()) })
-	route(r, "POST /paths", withBody(func(ctx context.Context, request api.PathCheck) (api.Warnings, error) {
+	route(r, api.Operator, "POST /block", withBody(s.Block))
+	route(r, api.Operator, "POST /unblock", withBody(s.Unblock))
+	route(r, api.Owner, "POST /reload", func(req *http.Request) (api.Reloaded, error) { return s.Host.Reload(req.Context()) })
+	route(r, api.Viewer, "POST /paths", withBody(func(ctx context.Context, request api.PathCheck) (api.Warnings, error) {
 		return s.Host.CheckPaths(ctx, request)
 	}))
-	longRoute(r, "POST /plan", func(req *http.Request, request api.PlanRequest, progress func(string)) (api.Plan, error) {
+	longRoute(r, api.Viewer, "POST /plan", func(req *http.Request, request api.PlanRequest, progress func(string)) (api.Plan, error) {
 		return s.Plan(req.Context(), request, progress)
 	})
-	route(r, "GET /targets/{target}/failures", listing(s.Failures))
-	route(r, "GET /targets/{target}/waiting", listing(s.Waiting))
-	route(r, "GET /targets/{target}/held", listing(s.Held))
-	route(r, "GET /targets/{target}/drift", listing(s.Drift))
-	route(r, "GET /targets/{target}/groups", listing(s.Groups))
-	route(r, "GET /targets/{target}/roles", command(s.Roles))
-	route(r, "GET /targets/{target}/leavers", s.serveLeavers)
-	route(r, "POST /targets/{target}/groups/approve", action(s.Approve))
-	route(r, "POST /targets/{target}/retry", action(s.Retry))
-	route(r, "POST /targets/{target}/provision", action(s.Provision))
-	route(r, "POST /targets/{target}/accept", action(s.Accept))
-	route(r, "POST /targets/{target}/unhold", action(s.Unhold))
-	route(r, "POST /targets/{target}/pause", command(s.Pause))
-	route(r, "POST /targets/{target}/resume", command(s.Resume))
-	route(r, "POST /targets/{target}/release", action(s.Release))
-	route(r, "POST /targets/{target}/release/preview", action(s.PreviewRelease))
-	longRoute(r, "POST /targets/{target}/reconcile", func(req *http.Request, request api.ReconcileRequest, progress func(string)) (api.Reconciliation, error) {
+	route(r, api.Viewer, "GET /targets/{target}/failures", listing(s.Failures))
+	route(r, api.Viewer, "GET /targets/{target}/waiting", listing(s.Waiting))
+	route(r, api.Viewer, "GET /targets/{target}/held", listing(s.Held))
+	route(r, api.Viewer, "GET /targets/{target}/drift", listing(s.Drift))
+	route(r, api.Viewer, "GET /targets/{target}/groups", listing(s.Groups))
+	route(r, api.Viewer, "GET /targets/{target}/roles", command(s.Roles))
+	route(r, api.Viewer, "GET /targets/{target}/leavers", s.serveLeavers)
+	route(r, api.Operator, "POST /targets/{target}/groups/approve", action(s.Approve))
+	route(r, api.Operator, "POST /targets/{target}/retry", action(s.Retry))
+	route(r, api.Operator, "POST /targets/{target}/provision", action(s.Provision))
+	route(r, api.Operator, "POST /targets/{target}/accept", action(s.Accept))
+	route(r, api.Operator, "POST /targets/{target}/unhold", action(s.Unhold))
+	route(r, api.Operator, "POST /targets/{target}/pause", command(s.Pause))
+	route(r, api.Operator, "POST /targets/{target}/resume", command(s.Resume))
+	route(r, api.Operator, "POST /targets/{target}/release", action(s.Release))
+	route(r, api.Viewer, "POST /targets/{target}/release/preview", action(s.PreviewRelease))
+	longRoute(r, api.Operator, "POST /targets/{target}/reconcile", func(req *http.Request, request api.ReconcileRequest, progress func(string)) (api.Reconciliation, error) {
 		return s.Reconcile(req.Context(), req.PathValue("target"), request, progress)
 	})
-	longRoute(r, "POST /targets/{target}/access", func(req *http.Request, _ none, progress func(string)) (api.AccessReport, error) {
+	longRoute(r, api.Viewer, "POST /targets/{target}/access", func(req *http.Request, _ none, progress func(string)) (api.AccessReport, error) {
 		return s.AccessReport(req.Context(), req.PathValue("target"), progress)
 	})
 	r.accountRoutes(s)
@@ -68,8 +68,8 @@ func newRouter(s *Service, log zerolog.Logger) *router {
 }
 
 // longRoute reports progress to a client that accepts [api.Lines].
-func longRoute[Request, Reply any](r *router, pattern string, serve func(*http.Request, Request, func(string)) (Reply, error)) {
-	r.handle(pattern, reflect.TypeFor[Reply](), func(w http.ResponseWriter, req *http.Request) {
+func longRoute[Request, Reply any](r *router, role api.AdminRole, pattern string, serve func(*http.Request, Request, func(string)) (Reply, error)) {
+	r.handle(role, pattern, reflect.TypeFor[Reply](), func(w http.ResponseWriter, req *http.Request) {
 		request, err := readBody[Request](req)
 		if err != nil {
 			r.fail(w, err)

@@ -18,7 +18,7 @@ import (
 const maxSearch = 256
 
 func (r *router) sourceRoutes(s *Service) {
-	route(r, "GET /sources/{source}/users", func(req *http.Request) (api.Users, error) {
+	route(r, api.Viewer, "GET /sources/{source}/users", func(req *http.Request) (api.Users, error) {
 		p := parameters{values: req.URL.Query()}
 		limit := p.limit()
 		if p.err != nil {
@@ -26,18 +26,18 @@ func (r *router) sourceRoutes(s *Service) {
 		}
 		return s.Search(req.Context(), req.PathValue("source"), p.values.Get("search"), limit)
 	})
-	route(r, "POST /sources/{source}/sync", func(req *http.Request) (api.SourceRead, error) {
+	route(r, api.Operator, "POST /sources/{source}/sync", func(req *http.Request) (api.SourceRead, error) {
 		request, err := readBody[api.SyncRequest](req)
 		if err != nil {
 			return api.SourceRead{}, err
 		}
 		return s.Sync(req.Context(), req.PathValue("source"), request)
 	})
-	route(r, "GET /sources/{source}/read", func(req *http.Request) (api.SourceRead, error) {
+	route(r, api.Viewer, "GET /sources/{source}/read", func(req *http.Request) (api.SourceRead, error) {
 		return s.LastRead(req.Context(), req.PathValue("source"))
 	})
 	for verb, on := range map[string]bool{"enable": true, "disable": false} {
-		route(r, "POST /sources/{source}/"+verb, func(req *http.Request) (api.SourceSwitched, error) {
+		route(r, api.Operator, "POST /sources/{source}/"+verb, func(req *http.Request) (api.SourceSwitched, error) {
 			return s.Auth().Switch(req.Context(), req.PathValue("source"), on)
 		})
 	}

@@ -7,17 +7,17 @@ import (
 )
 
 func (r *router) tokenRoutes(service *Service) {
-	route(r, "GET /sources/{source}/tokens", func(req *http.Request) (api.Credentials, error) {
+	route(r, api.Viewer, "GET /sources/{source}/tokens", func(req *http.Request) (api.Credentials, error) {
 		return service.Auth().List(req.Context(), req.PathValue("source"))
 	})
-	route(r, "POST /sources/{source}/tokens", func(req *http.Request) (api.NewCredential, error) {
+	route(r, api.Owner, "POST /sources/{source}/tokens", func(req *http.Request) (api.NewCredential, error) {
 		request, err := readBody[api.CredentialRequest](req)
 		if err != nil {
 			return api.NewCredential{}, err
 		}
 		return service.Auth().Create(req.Context(), req.PathValue("source"), request)
 	})
-	route(r, "DELETE /sources/{source}/tokens/{id}", func(req *http.Request) (api.Credential, error) {
+	route(r, api.Owner, "DELETE /sources/{source}/tokens/{id}", func(req *http.Request) (api.Credential, error) {
 		return service.Auth().Revoke(req.Context(), req.PathValue("source"), req.PathValue("id"))
 	})
 }

@@ -46,79 +46,6 @@ type console struct {
 	comparisons comparisons
 }
 
-// signedIn holds every route that needs a session. No GET changes anything.
-var signedIn = map[string]func(*pageRequest) error{
-	"GET /{$}":       (*pageRequest).overview,
-	"POST /sign-out": (*pageRequest).signOut,
-
-	"GET /targets/{target}":                 onAnyTarget(targetRequest.openMostUrgentTab),
-	"GET /targets/{target}/leavers":         onAnyTarget(targetRequest.leavers),
-	"GET /targets/{target}/accept":          onAnyTarget(targetRequest.confirmAcceptAll),
-	"POST /targets/{target}/accept":         onAnyTarget(targetRequest.acceptAll),
-	"GET /targets/{target}/accept/{user}":   onAnyTarget(targetRequest.confirmAcceptOne),
-	"POST /targets/{target}/accept/{user}":  onAnyTarget(targetRequest.acceptOne),
-	"GET /targets/{target}/failures":        onTarget(targetRequest.failures),
-	"GET /targets/{target}/held":            onTarget(targetRequest.held),
-	"GET /targets/{target}/review":          onTarget(targetRequest.review),
-	"POST /targets/{target}/review":         onTarget(targetRequest.approveMany),
-	"GET /targets/{target}/review/{group}":  onTarget(targetRequest.chooseRole),
-	"POST /targets/{target}/review/{group}": onTarget(targetRequest.approveOne),
-	"GET /targets/{target}/groups":          onTarget(targetRequest.groups),
-	"GET /targets/{target}/waiting":         onTarget(targetRequest.waiting),
-	"GET /targets/{target}/ungrouped":       onTarget(targetRequest.ungrouped),
-	"POST /targets/{target}/provision":      onTarget(targetRequest.provision),
-	"POST /targets/{target}/retry":          onTarget(targetRequest.retry),
-	"GET /targets/{target}/link":            onTarget(targetRequest.confirmLink),
-	"POST /targets/{target}/link":           onTarget(targetRequest.link),
-	"POST /targets/{target}/create":         onTarget(targetRequest.createAccount),
-	"GET /targets/{target}/unlink/{user}":   onTarget(targetRequest.confirmUnlink),
-	"POST /targets/{target}/unlink/{user}":  onTarget(targetRequest.unlink),
-	"GET /targets/{target}/release":         onTarget(targetRequest.confirmRelease),
-	"POST /targets/{target}/release":        onTarget(targetRequest.release),
-	"GET /targets/{target}/pause":           onTarget(targetRequest.confirmPause),
-	"POST /targets/{target}/pause":          onTarget(targetRequest.pause),
-	"GET /targets/{target}/resume":          onTarget(targetRequest.confirmResume),
-	"POST /targets/{target}/resume":         onTarget(targetRequest.resume),
-	"GET /targets/{target}/drift":           onTarget(targetRequest.drift),
-	"POST /targets/{target}/compare":        onTarget(targetRequest.compare),
-	"GET /targets/{target}/repair":          onTarget(targetRequest.confirmRepair),
-	"POST /targets/{target}/repair":         onTarget(targetRequest.repair),
-	"GET /targets/{target}/unhold":          onTarget(targetRequest.confirmUnhold),
-	"POST /targets/{target}/unhold":         onTarget(targetRequest.unhold),
-	"GET /targets/{target}/unhold/{user}":   onTarget(targetRequest.confirmUnhold),
-	"POST /targets/{target}/unhold/{user}":  onTarget(targetRequest.unhold),
-
-	"GET /targets/{target}/orphans":              onTarget(targetRequest.orphans),
-	"POST /targets/{target}/orphans/compare":     onTarget(targetRequest.compareOrphans),
-	"POST /targets/{target}/orphans/acknowledge": onTarget(targetRequest.acknowledgeSelected),
-	"POST /targets/{target}/orphans/pattern":     onTarget(targetRequest.acknowledgePattern),
-	"POST /targets/{target}/orphans/disable":     onTarget(targetRequest.disableOrphans),
-	"POST /targets/{target}/orphans/forget":      onTarget(targetRequest.forgetOrphan),
-
-	"GET /people":                          (*pageRequest).people,
-	"GET /people/{source}/{user}":          onPerson(personRequest.person),
-	"GET /people/{source}/{user}/block":    onPerson(personRequest.confirmBlock),
-	"POST /people/{source}/{user}/block":   onPerson(personRequest.block),
-	"GET /people/{source}/{user}/unblock":  onPerson(personRequest.confirmUnblock),
-	"POST /people/{source}/{user}/unblock": onPerson(personRequest.unblock),
-	"GET /log":                             (*pageRequest).journal,
-
-	"GET /sources":                       (*pageRequest).sources,
-	"GET /sources/{source}/new":          onSource(sourceRequest.newCredentialForm),
-	"POST /sources/{source}/new":         onSource(sourceRequest.createCredential),
-	"GET /sources/{source}/revoke/{id}":  onSource(sourceRequest.confirmRevoke),
-	"POST /sources/{source}/revoke/{id}": onSource(sourceRequest.revoke),
-	"GET /sources/{source}/off":          onSource(sourceRequest.confirmSwitchOff),
-	"POST /sources/{source}/off":         onSource(sourceRequest.switchOff),
-	"GET /sources/{source}/records":      onSource(sourceRequest.badRecords),
-	"POST /sources/{source}/sync":        onSource(sourceRequest.sync),
-	"GET /sources/{source}/held":         onSource(sourceRequest.confirmHeldRead),
-	"POST /sources/{source}/held":        onSource(sourceRequest.applyHeldRead),
-	"POST /sources/{source}/on":          onSource(sourceRequest.switchOn),
-
-	"/": func(*pageRequest) error { return api.Errorf(api.NotFound, "there is no page at this address") },
-}
-
 // New returns the console, which expects to be served at the root.
 func New(options Options) http.Handler {
 	c := &console{Options: options, sessions: newSessions(options.AdminToken, time.Now), throttle: auth.NewThrottle(options.Log)}
@@ -126,8 +53,8 @@ func New(options Options) http.Handler {
 	mux.HandleFunc("GET /assets/{name}", serveAsset)
 	mux.Handle("GET /sign-in", c.handler((*pageRequest).signInForm))
 	mux.Handle("POST /sign-in", c.handler((*pageRequest).signIn))
-	for pattern, serve := range signedIn {
-		mux.Handle(pattern, c.handler(needsSession(serve)))
+	for pattern, route := range signedIn {
+		mux.Handle(pattern, c.handler(needsSession(route)))
 	}
 	// This check uses the browser's own headers, so it also covers the sign-in, which has no
 	// session for a form token.
@@ -150,8 +77,9 @@ type pageRequest struct {
 	w   http.ResponseWriter
 	r   *http.Request
 	ctx context.Context
-	// session and status are set once the request has shown a session.
+	// session, admin and status are set once the request has shown a session.
 	session session
+	admin   api.Admin
 	status  api.Status
 	// problem is why the form that the page shows again was refused.
 	problem *api.Error
@@ -173,7 +101,7 @@ func (c *console) handler(serve func(*pageRequest) error) http.Handler {
 	})
 }
 
-func needsSession(serve func(*pageRequest) error) func(*pageRequest) error {
+func needsSession(route route) func(*pageRequest) error {
 	return func(v *pageRequest) (err error) {
 		var ok bool
 		reading := v.r.Method == http.MethodGet || v.r.Method == http.MethodHead
@@ -202,7 +130,12 @@ func needsSession(serve func(*pageRequest) error) func(*pageRequest) error {
 				return err
 			}
 		}
-		return serve(v)
+		v.admin = api.Admin{Name: queue.AdminTokenActor, Role: api.Owner}
+		if err := v.admin.Require(route.role); err != nil {
+			return err
+		}
+		v.ctx = queue.WithActor(v.ctx, v.admin.Name)
+		return route.serve(v)
 	}
 }
 

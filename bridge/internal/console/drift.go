@@ -8,6 +8,7 @@ import (
 
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/link"
+	"github.com/scimbridge/scimbridge/queue"
 )
 
 const (
@@ -93,7 +94,7 @@ func (v targetRequest) startComparison(request api.ReconcileRequest) bool {
 	}
 	go func() {
 		defer close(ended)
-		result, err := v.Service.Reconcile(v.Context, name, request, func(text string) {
+		result, err := v.Service.Reconcile(queue.WithActor(v.Context, v.admin.Name), name, request, func(text string) {
 			v.comparisons.change(name, func(c *comparison) { c.Progress = text })
 		})
 		outcome := comparison{Result: result}

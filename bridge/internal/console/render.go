@@ -27,6 +27,7 @@ var templates = sync.OnceValue(func() *template.Template {
 var statuses = map[api.Code]int{
 	api.Invalid:      http.StatusBadRequest,
 	api.Unauthorized: http.StatusForbidden,
+	api.Forbidden:    http.StatusForbidden,
 	api.NotFound:     http.StatusNotFound,
 	api.Refused:      http.StatusConflict,
 	api.Throttled:    http.StatusTooManyRequests,

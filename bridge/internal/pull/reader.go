@@ -82,7 +82,9 @@ type request struct {
 	// whole is set for a sync, and poll for a read between two periods.
 	whole, poll bool
 	confirmed   string
-	reply       chan outcome
+	// actor is the admin who asks, if any.
+	actor string
+	reply chan outcome
 }
 
 type outcome struct {
@@ -118,7 +120,7 @@ func (r *Reader) Run(ctx context.Context) {
 		}
 		var result outcome
 		result.err = panics.Catch(r.options.Log, func() (err error) {
-			result.read, err = r.readOnce(ctx, req)
+			result.read, err = r.readOnce(queue.WithActor(ctx, req.actor), req)
 			return err
 		})
 		if ctx.Err() != nil {
@@ -148,7 +150,7 @@ func (r *Reader) Run(ctx context.Context) {
 
 // Sync does a whole read after the one that is under way, if any. See [api.SyncRequest].
 func (r *Reader) Sync(ctx context.Context, asked api.SyncRequest) (api.SourceRead, error) {
-	req := request{whole: true, confirmed: asked.Confirm, reply: make(chan outcome, 1)}
+	req := request{whole: true, confirmed: asked.Confirm, actor: queue.ActorOf(ctx), reply: make(chan outcome, 1)}
 	for requests := r.requests; ; {
 		select {
 		case requests <- req:

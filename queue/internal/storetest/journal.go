@@ -9,8 +9,9 @@ import (
 )
 
 var journalCases = cases{
-	"WritesFillInTheirEvents": eventsAreFilledIn,
-	"QueriesSelect":           queries,
+	"WritesFillInTheirEvents":    eventsAreFilledIn,
+	"AnAdminsEventsNameTheActor": actors,
+	"QueriesSelect":              queries,
 }
 
 func eventsAreFilledIn(f *fixture) {
@@ -48,6 +49,16 @@ func eventsAreFilledIn(f *fixture) {
 		user("ada", "created"), user("king", "renamed"), user("king", "deleted"),
 		group("Staff", "created"), group("Crew", "renamed"), group("Crew", "deleted"),
 		queue.Event{Kind: queue.Notice, Source: idp, Target: app, Detail: "delivered"})
+}
+
+func actors(f *fixture) {
+	f.follow(target(app))
+	ada, did := queue.WithActor(f.ctx, "ada"), []queue.Event{{Kind: queue.AdminAction}}
+	f.ok(f.Record(ada, queue.Event{Kind: queue.Reconciled}, queue.Event{Kind: queue.RevocationAccepted}, queue.Event{Kind: queue.Notice}))
+	f.ok(f.Commit(ada, app, queue.Changes{Events: did}))
+	f.ok(f.ChangeCredentials(queue.WithActor(f.ctx, "bob"), queue.CredentialChange{Events: did}))
+	f.ok(f.Record(f.ctx, did[0], queue.Event{Kind: queue.Reconciled}))
+	list(f, "actors", each(f.events(queue.EventQuery{}), func(e queue.Event) string { return e.Actor }), "ada", "ada", "", "ada", "bob", queue.BridgeActor, "")
 }
 
 func queries(f *fixture) {

@@ -10,6 +10,9 @@ ALTER TABLE node_targets ADD COLUMN previous_name bytea NOT NULL DEFAULT '';
 ALTER TABLE groups ADD COLUMN former_names bytea, ADD COLUMN former_keys bytea[];
 CREATE INDEX groups_by_former_name ON groups USING gin (former_keys) WHERE former_keys IS NOT NULL;
 
+-- actor is the admin who caused an event, or empty.
+ALTER TABLE events ADD COLUMN actor bytea NOT NULL DEFAULT '';
+
 -- The journal's filters use this index; journal.go explains it.
 CREATE INDEX events_class ON events (substr(sha256(kind || '\x00'::bytea || source_name || '\x00'::bytea || target_name), 1, 16), (seq + 0));
 
