@@ -25,14 +25,14 @@ func (a *app) begin(statements ...string) *sql.Tx {
 	return tx
 }
 
-func (a *app) awaitLockWait() {
+func (a *app) awaitLockWaits(count string) {
 	query := map[string]string{
 		onPostgres: "SELECT count(*) FROM pg_locks WHERE NOT granted",
 		onMariaDB:  "SELECT count(*) FROM information_schema.innodb_lock_waits",
 	}[a.driver]
-	bridgetest.Eventually(a, "a transaction waits for a lock", func() bool {
+	bridgetest.Eventually(a, count+" transactions wait for a lock", func() bool {
 		time.Sleep(110 * time.Millisecond) // InnoDB refreshes that table only after 0.1 s without a read
-		return a.read(query) != "0"
+		return a.read(query) == count
 	})
 }
 
@@ -63,7 +63,7 @@ func TestADeadlockOverTheNextNumberIsTriedAgain(t *testing.T) {
 	copied := inBackground(func() error {
 		return errorOf(other.Exec("INSERT INTO audit (login) SELECT login FROM staff ORDER BY id"))
 	})
-	a.awaitLockWait()
+	a.awaitLockWaits("1")
 	expect.Must(gate.Exec("DO RELEASE_LOCK('gate')"))(t)
 	fails(t, <-disabled, plugins.TryAgain, "Error 1467")
 	succeeds(t, <-copied)
@@ -72,7 +72,8 @@ func TestADeadlockOverTheNextNumberIsTriedAgain(t *testing.T) {
 }
 
 func TestADeadlockInTheAppsOwnCodeFailsNobody(t *testing.T) {
-	const count = "UPDATE counter SET n = n + 1 WHERE id = 1;"
+	const passGate, takeCounter = "UPDATE counter SET n = 0 WHERE id = 2;", "UPDATE counter SET n = n + 1 WHERE id = 1;"
+	const count = passGate + takeCounter
 	inPostgres := func(trigger, when, handler string) []string {
 		return []string{
 			"CREATE FUNCTION tally() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN " + count + " RETURN NEW; " + handler + " END $$",
@@ -100,17 +101,21 @@ func TestADeadlockInTheAppsOwnCodeFailsNobody(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			a := newApp(t, c.driver)
-			a.exec(staffTable, twoOfStaff, "CREATE TABLE counter (id INT PRIMARY KEY, n INT)", "INSERT INTO counter VALUES (1, 0)", "CREATE TABLE ballast (n INT)")
+			a.exec(staffTable, twoOfStaff, "CREATE TABLE counter (id INT PRIMARY KEY, n INT)", "INSERT INTO counter VALUES (1, 0), (2, 0)", "CREATE TABLE ballast (n INT)")
 			a.exec(c.code...)
 			// PostgreSQL rolls back the transaction that looks for a deadlock first.
 			settings, survive := texts(nil), "SET LOCAL deadlock_timeout = '1min'"
 			if c.driver == onMariaDB {
 				settings, survive = texts{"disable_sql": "CALL dismiss(:id)"}, muchWork
 			}
-			target, other := a.open(settings), a.begin(survive, count)
+			// The gate holds the connector until the other transaction waits for it.
+			target, other, gate := a.open(settings), a.begin(survive, takeCounter), a.begin(passGate)
 			disabled := inBackground(func() error { return target.disable(plugins.Ref{ID: "1"}) })
-			a.awaitLockWait()
-			expect.Must(other.Exec("UPDATE staff SET desk = 'x' WHERE id = 1"))(t)
+			a.awaitLockWaits("1")
+			moved := inBackground(func() error { return errorOf(other.Exec("UPDATE staff SET desk = 'x' WHERE id = 1")) })
+			a.awaitLockWaits("2")
+			succeeds(t, gate.Rollback())
+			succeeds(t, <-moved)
 			succeeds(t, other.Commit())
 			if err := <-disabled; c.words != "" {
 				fails(t, err, plugins.TryAgain, c.words)
@@ -143,7 +148,7 @@ func TestALockTimeoutInATriggerIsTriedAgain(t *testing.T) {
 func TestACommitThatSQLitesReadersBlockIsTriedAgain(t *testing.T) {
 	a := newApp(t, onSQLite)
 	a.exec(staffTable, twoOfStaff)
-	c, ada := a.open(texts{"timeout": "1s"}), plugins.Ref{ID: "1"}
+	c, ada := a.open(texts{"timeout": "2s"}), plugins.Ref{ID: "1"}
 	reader := a.begin("SELECT * FROM staff")
 	fails(t, c.disable(ada), plugins.TryAgain, "lock")
 	succeeds(t, reader.Rollback())

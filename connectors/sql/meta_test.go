@@ -1,6 +1,7 @@
 package sql
 
 import (
+	"maps"
 	"strings"
 	"testing"
 
@@ -28,9 +29,7 @@ func (a *app) metaSettings(layers ...texts) plugins.Settings {
 	} {
 		settings[key] = expect.Must(plugins.ValueOf(list))(a)
 	}
-	for key, value := range valuesOf(layers...) {
-		settings[key] = value
-	}
+	maps.Copy(settings, valuesOf(layers...))
 	return settings
 }
 

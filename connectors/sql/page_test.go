@@ -62,3 +62,33 @@ func TestThePagesConfigRunsThroughTheBinary(t *testing.T) {
 		t.Error("the password is in the log")
 	}
 }
+
+func TestAValueThatNoStatementWritesIsNeverTakenAsApplied(t *testing.T) {
+	a := newApp(t, onSQLite)
+	a.exec(staffTable)
+	b := bridgetest.Start(t, `target "desk" {
+		connector  = "sql"
+		attributes = { name = user.displayName, desk = user.title }
+		settings {
+			driver        = "sqlite"
+			dsn           = "`+a.dsn+`"
+			table         = "staff"
+			id_column     = "id"
+			match_column  = "login"
+			active_column = "enabled"
+			create_sql    = ["INSERT INTO staff (login, desk, enabled) VALUES (:login, :desk, 1)"]
+			update_sql    = ["UPDATE staff SET name = :name WHERE id = :id"]
+		}
+	}`)
+	ada := b.CreateUser("ada", bridgetest.Object{"displayName": "Ada", "title": "4F"})
+	b.SettleClean("desk")
+	a.want("SELECT name, desk FROM staff", "Ada|4F")
+	b.Set(ada, "title", "5F")
+	b.Set(ada, "displayName", "Eva")
+	b.SettleFailed("desk", "update_sql does not use :desk")
+	a.want("SELECT name, desk FROM staff", "Eva|4F")
+
+	a.exec("UPDATE staff SET desk = '5F'")
+	b.Run("retry", "desk")
+	b.SettleClean("desk")
+}
