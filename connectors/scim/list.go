@@ -117,6 +117,9 @@ func (c *connector) readMemberships(ctx context.Context) (memberships, error) {
 	if err != nil {
 		return nil, err
 	}
+	if c.areAllNew(groups) {
+		return nil, errNoMemberships
+	}
 	groupsOf, err := c.membershipsOnGroups(ctx, groups)
 	if !errors.Is(err, errMembersHidden) && (err != nil || len(groups) == 0 || c.showsMembers.get() == yes) {
 		return groupsOf, err
@@ -140,6 +143,16 @@ func (c *connector) readMemberships(ctx context.Context) (memberships, error) {
 		return nil, errNoMemberships
 	}
 	return groupsOf, nil
+}
+
+// areAllNew reports whether the bridge has just made every group, and has filled none. Asking
+// each group and user would then cost many requests, and could not show that they are empty.
+func (c *connector) areAllNew(groups []document) bool {
+	isOld := func(group document) bool {
+		_, isNew := c.newGroups.Load(idOf(group))
+		return !isNew || len(c.shownMembers(group)) > 0
+	}
+	return len(groups) > 0 && !slices.ContainsFunc(groups, isOld) && c.showsMembers.get() == unknown
 }
 
 // listGroupsWithMembers tries each way of asking until the members have ids.

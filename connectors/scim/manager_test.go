@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/scimbridge/scimbridge/connectors/internal/expect"
+	"github.com/scimbridge/scimbridge/internal/testutil/bridgetest"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
@@ -37,7 +38,7 @@ func TestTheManagerIsWrittenChangedClearedAndReadBack(t *testing.T) {
 			r.Forget()
 			r.updated(user, texts{managerID: managers[1]})
 			shows(managers[1])
-			if body := string(r.Writes()[0].Body); strings.Contains(body, "First") || strings.Contains(body, "manager.value") {
+			if body := r.Writes()[0].Body; strings.Contains(body, "First") || strings.Contains(body, "manager.value") {
 				t.Errorf("the manager is not sent whole and alone: %s", body)
 			}
 
@@ -49,4 +50,34 @@ func TestTheManagerIsWrittenChangedClearedAndReadBack(t *testing.T) {
 			shows(managers[0])
 		})
 	}
+}
+
+func TestTheManualsManagerFollowsTheIdP(t *testing.T) {
+	t.Parallel()
+	line := `"` + managerID + `" = account(user.enterprise.manager.value).id`
+	expect.Mentions(t, manual(t), line)
+	mapping := "attributes = {\n" + line + "\n}"
+	targets := []target{fromManual(t, "patch", options{}, mapping), fromManual(t, "put", options{NoPatch: true}, mapping)}
+	b := bridgetest.Start(t, configOf(targets...))
+	wantManager := func(name string) {
+		t.Helper()
+		for _, a := range targets {
+			b.SettleClean(a.name)
+			var id string
+			if name != "" {
+				id = a.only(t, name).ID
+			}
+			holds(t, a.only(t, ada), texts{managerID: id})
+			expect.Equal(t, "drift", driftOf(t, b, a), "")
+		}
+	}
+	user := b.CreateUser(ada, object{enterprise: object{"manager": object{"value": "first@example.com"}}})
+	wantManager("")
+	b.CreateUser("first@example.com")
+	wantManager("first@example.com")
+	second := b.CreateUser("second@example.com")
+	b.Set(user, managerID, second)
+	wantManager("second@example.com")
+	b.DeleteUser(second)
+	wantManager("")
 }

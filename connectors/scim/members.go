@@ -47,8 +47,10 @@ func (c *connector) addMembers(ctx context.Context, group string, users []string
 			return true, nil
 		},
 	})
-	if byPut {
+	if byPut || err == nil {
 		c.newGroups.Delete(group)
+	}
+	if byPut {
 		c.cleanUpAfterTest(ctx)
 	}
 	if err != nil {

@@ -145,3 +145,17 @@ func TestMembersPerRequestKeepsToTheVendorsLimit(t *testing.T) {
 		}
 	}
 }
+
+func TestAListingDoesNotAskEachGroupThatWasJustMade(t *testing.T) {
+	r := newRig(t, options{MembersOnRequest: true})
+	user := r.AddUser(ada, nil).ID
+	var group plugins.Role
+	for i := range 5 {
+		group = expect.Must(r.c.CreateRole(t.Context(), plugins.CreateRoleRequest{Role: plugins.Role{Name: fmt.Sprint("Team ", i)}}))(t)
+	}
+	r.Forget()
+	expect.Error(t, expect.ErrorOf(r.list(plugins.ListRequest{Roles: true})), plugins.Rejected)
+	expect.Equal(t, "a group was asked", slices.ContainsFunc(r.Requests(), is("GET /Groups/")), false)
+	r.AddMember(group.ID, user)
+	expect.Equal(t, "roles", expect.Must(r.list(plugins.ListRequest{Roles: true}))(t)[0].Roles, []string{group.ID})
+}
