@@ -1,6 +1,7 @@
 package google
 
 import (
+	"bytes"
 	"crypto/rsa"
 	"crypto/x509"
 	"encoding/json"
@@ -68,10 +69,11 @@ func readKeyFile(path string) (key, error) {
 		return key{}, fmt.Errorf("%w%s", err, remedy)
 	}
 	var k key
-	if json.Unmarshal(data, &k) != nil {
-		return key{}, errors.New("is not a JSON object" + remedy)
+	err = json.Unmarshal(data, &k)
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return key{}, fmt.Errorf("is not valid JSON at line %d%s", 1+bytes.Count(data[:syntax.Offset], []byte("\n")), remedy)
 	}
-	if k.Type != "service_account" || k.ClientEmail == "" {
+	if err != nil || k.Type != "service_account" || k.ClientEmail == "" {
 		return key{}, errors.New(`is not a service account's key, which has the type "service_account" and a client_email` + remedy)
 	}
 	return k, nil

@@ -221,13 +221,13 @@ func TestTheKeyAsPeopleSaveIt(t *testing.T) {
 		readtest.Want(t, f.open(t, settings), whole, everything)
 	}
 	for words, settings := range map[string]values{
-		"is required, unless":        {"key_file": ""},
-		"cannot be set together":     {"private_key": pem},
-		"must be the path of a file": {"key_file": file},
-		"is not a JSON object":       {"key_file": keyFile(t, pem)},
-		"is too large":               {"key_file": keyFile(t, file+strings.Repeat(" ", maxKeyFile))},
-		"is not a service account's": {"key_file": keyFile(t, strings.Replace(file, "service_account", "external_account", 1))},
-		"private_key: holds no RSA":  inline(pem[:len(pem)/2]),
+		"is required, unless":         {"key_file": ""},
+		"cannot be set together":      {"private_key": pem},
+		"must be the path of a file":  {"key_file": file},
+		"is not valid JSON at line 1": {"key_file": keyFile(t, pem)},
+		"is too large":                {"key_file": keyFile(t, file+strings.Repeat(" ", maxKeyFile))},
+		"is not a service account's":  {"key_file": keyFile(t, strings.Replace(file, "service_account", "external_account", 1))},
+		"private_key: holds no RSA":   inline(pem[:len(pem)/2]),
 	} {
 		_, err := Plugin().OpenSourceLocal(t.Context(), readtest.Settings(t, f.settings, settings))
 		if err == nil || !strings.Contains(err.Error(), words) || strings.Contains(err.Error(), pem[40:80]) {

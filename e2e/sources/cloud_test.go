@@ -99,6 +99,7 @@ func TestJoinersMoversAndLeaversComeFromACloudDirectory(t *testing.T) {
 			ada := a.UsersNamed("ada@example.com")[0]
 			same(t, "the externalId", ada.Text("externalId"), "1")
 			mentions(t, b.Preview("validate", "--connect"), "3 users", "2 groups")
+			mentions(t, b.Preview("plugin", "test", "--source", "hr"), "passed, 0 failed, 0 not checked")
 
 			c.setUser("1", "ada.king@example.com", true)
 			c.setUser("2", "bob@example.com", false)
