@@ -65,22 +65,21 @@ func subtree(base, filter string, attributes ...string) goldap.SearchRequest {
 	return goldap.SearchRequest{BaseDN: base, Scope: goldap.ScopeWholeSubtree, Filter: filter, Attributes: attributes}
 }
 
-func (s *session) search(req goldap.SearchRequest) (entries []entry, controls []goldap.Control, err error) {
-	var result *goldap.SearchResult
-	if err := s.request("search "+req.BaseDN, func() (err error) {
-		result, err = s.conn.Search(&req)
-		return err
-	}); err != nil {
+func (s *session) search(req goldap.SearchRequest) ([]entry, []goldap.Control, error) {
+	entries, result, err := s.searchWithResult(req)
+	if err != nil {
 		return nil, nil, err
 	}
-	for _, found := range result.Entries {
-		e := entry{found.DN, make(map[string][]string, len(found.Attributes))}
-		for _, attribute := range found.Attributes {
-			e.attributes[strings.ToLower(attribute.Name)] = attribute.Values
-		}
-		entries = append(entries, e)
-	}
 	return entries, result.Controls, nil
+}
+
+// searchWithResult also returns the referrals and controls. The result has no entries.
+func (s *session) searchWithResult(req goldap.SearchRequest) (entries []entry, result *goldap.SearchResult, err error) {
+	err = s.request("search "+req.BaseDN, func() (err error) {
+		result, err = s.conn.Search(&req)
+		return err
+	})
+	return s.decoder.take(), result, err
 }
 
 // read returns one entry by its DN.

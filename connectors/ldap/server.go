@@ -5,12 +5,14 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"io"
 	"net"
 	"net/netip"
 	"net/url"
 	"strings"
 	"time"
 
+	ber "github.com/go-asn1-ber/asn1-ber"
 	goldap "github.com/go-ldap/ldap/v3"
 
 	"github.com/scimbridge/scimbridge/plugins"
@@ -93,20 +95,21 @@ func (v *server) connect(ctx context.Context) (*session, error) {
 
 func (v *server) signIn(ctx context.Context, s *session) error {
 	stream := s.socket
-	if v.ldaps {
+	if v.startTLS {
+		if err := requestTLS(stream); err != nil {
+			return v.tlsError(err)
+		}
+	}
+	if v.encrypted() {
 		secured := tls.Client(s.socket, v.tls)
 		if err := secured.HandshakeContext(ctx); err != nil {
 			return v.tlsError(err)
 		}
 		stream = secured
 	}
-	s.conn = goldap.NewConn(stream, v.ldaps)
+	s.decoder = newEntryDecoder(stream)
+	s.conn = goldap.NewConn(s.decoder, v.encrypted())
 	s.conn.Start()
-	if v.startTLS {
-		if err := s.conn.StartTLS(v.tls); err != nil {
-			return v.tlsError(err)
-		}
-	}
 	err := s.conn.Bind(v.bindDN, v.password)
 	var advice string
 	switch {
@@ -122,9 +125,21 @@ func (v *server) signIn(ctx context.Context, s *session) error {
 	return plugins.Errorf(plugins.Down, "cannot sign in to %s as %s: %s%s", v.address, v.bindDN, errorText(err), advice)
 }
 
+// requestTLS is the request of StartTLS. go-ldap's own would put TLS above the [entryDecoder].
+func requestTLS(socket net.Conn) error {
+	const request = "\x30\x1d\x02\x01\x01\x77\x18\x80\x16" + "1.3.6.1.4.1.1466.20037" // RFC 4511, 4.14.1
+	if _, err := io.WriteString(socket, request); err != nil {
+		return err
+	}
+	reply, err := ber.ReadPacket(socket)
+	if err != nil {
+		return err
+	}
+	return goldap.GetLDAPError(reply)
+}
+
 func (v *server) tlsError(err error) error {
 	var advice string
-	// go-ldap keeps only the text of a failed StartTLS handshake.
 	switch text := err.Error(); {
 	case strings.Contains(text, "unknown authority"):
 		advice = "; name the CA's certificate in ca_file"

@@ -15,9 +15,10 @@ import (
 
 // A session is one signed-in connection. Its methods return errors with a class.
 type session struct {
-	server *server
-	socket net.Conn
-	conn   *goldap.Conn
+	server  *server
+	socket  net.Conn
+	conn    *goldap.Conn
+	decoder *entryDecoder
 
 	// broken is set once the connection cannot be reused. wrote is set once the
 	// current call has sent a change.

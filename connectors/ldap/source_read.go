@@ -143,19 +143,19 @@ func (src *source) lastPages(s *session) (page plugins.ReadResponse) {
 func (src *source) readPage(s *session, k kind, filter string, cookie []byte, take func(plugins.Record, time.Time)) ([]byte, error) {
 	req := subtree(k.base, filter, src.attributes(s, k)...)
 	req.Controls = []goldap.Control{&goldap.ControlPaging{PagingSize: uint32(s.server.pageSize), Cookie: cookie}}
-	result, err := s.searchWithReferrals(req)
+	entries, result, err := s.searchWithResult(req)
 	if hasCode(err, goldap.LDAPResultNoSuchObject) {
 		return nil, k.missing()
 	} else if err != nil {
 		return nil, err
 	}
-	for _, referral := range result.referrals {
+	for _, referral := range result.Referrals {
 		if err := src.checkReferral(k, referral); err != nil {
 			return nil, err
 		}
 	}
 	now := time.Now()
-	for _, e := range result.entries {
+	for _, e := range entries {
 		problem, err := src.complete(s, k, &e)
 		if err != nil {
 			return nil, err
@@ -173,7 +173,7 @@ func (src *source) readPage(s *session, k kind, filter string, cookie []byte, ta
 		}
 		take(r, due)
 	}
-	paging, ok := goldap.FindControl(result.controls, goldap.ControlTypePaging).(*goldap.ControlPaging)
+	paging, ok := goldap.FindControl(result.Controls, goldap.ControlTypePaging).(*goldap.ControlPaging)
 	switch {
 	case ok:
 		return paging.Cookie, nil
@@ -261,28 +261,4 @@ func (src *source) completeMembers(s *session, k kind, group *entry) (problem st
 		*group = again
 	}
 	return changing, nil
-}
-
-type searchResult struct {
-	entries   []entry
-	referrals []string
-	controls  []goldap.Control
-}
-
-func (s *session) searchWithReferrals(req goldap.SearchRequest) (searchResult, error) {
-	var result *goldap.SearchResult
-	if err := s.request("search "+req.BaseDN, func() (err error) {
-		result, err = s.conn.Search(&req)
-		return err
-	}); err != nil {
-		return searchResult{}, err
-	}
-	entries := make([]entry, len(result.Entries))
-	for i, found := range result.Entries {
-		entries[i] = entry{found.DN, make(map[string][]string, len(found.Attributes))}
-		for _, attribute := range found.Attributes {
-			entries[i].attributes[strings.ToLower(attribute.Name)] = attribute.Values
-		}
-	}
-	return searchResult{entries, result.Referrals, result.Controls}, nil
 }
