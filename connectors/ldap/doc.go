@@ -2,6 +2,9 @@
 // interface holds what differs between them. An account's id is its entryUUID or
 // objectGUID, so a link survives a rename or a move.
 //
+// The files named source read a directory. A feed names the entries that have changed,
+// and the source reads those by their ids, with the code of a whole read.
+//
 // # Sessions
 //
 // A session is one signed-in connection. It has one owner at a time:
