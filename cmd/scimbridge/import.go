@@ -10,23 +10,30 @@ import (
 )
 
 func (c *cli) importCommand() *cobra.Command {
-	return parent("import", "Turn another tool's settings into a target", c.printsData(&cobra.Command{
+	var withSource bool
+	cmd := c.printsData(&cobra.Command{
 		Use:   "bwdc FILE",
 		Short: "Print a target block for the data.json of Bitwarden's Directory Connector",
 		Long: "Print a target block for the data.json of Bitwarden's Directory Connector.\n" +
 			"Comments above the block say what to do about each setting that has no equal. No secret is printed.",
 		Args: arguments(1, 1),
-		RunE: func(_ *cobra.Command, args []string) error { return c.importDirectoryConnector(args[0]) },
-	}))
+		RunE: func(_ *cobra.Command, args []string) error { return c.importDirectoryConnector(args[0], withSource) },
+	})
+	cmd.Flags().BoolVar(&withSource, "source", false, "also print a source that reads the directory: LDAP, Active Directory, Google or Entra ID")
+	return parent("import", "Turn another tool's settings into a target", cmd)
 }
 
-func (c *cli) importDirectoryConnector(path string) error {
+func (c *cli) importDirectoryConnector(path string, withSource bool) error {
+	convert := bwdc.Convert
+	if withSource {
+		convert = bwdc.ConvertWithSource
+	}
 	file, err := os.Open(path)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	result, err := bwdc.Convert(file)
+	result, err := convert(file)
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}

@@ -1,9 +1,11 @@
-// Package bwdc turns the settings file of Bitwarden's Directory Connector into a target block.
+// Package bwdc turns the settings file of Bitwarden's Directory Connector into a target block,
+// and if wanted a source block.
 package bwdc
 
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/hashicorp/hcl/v2/hclwrite"
@@ -14,7 +16,7 @@ import (
 
 // Result is a converted file.
 type Result struct {
-	// Config is the target block, under the notes as comments.
+	// Config holds the blocks, under the notes as comments.
 	Config string `json:"config"`
 	Notes  []Note `json:"notes"`
 	// Held is set if the scope lets nobody in until the admin has replaced a filter.
@@ -46,7 +48,7 @@ type conversion struct {
 
 // Convert reads a data.json.
 func Convert(file io.Reader) (Result, error) {
-	found, err := read(file)
+	found, _, err := read(file)
 	if err != nil {
 		return Result{}, err
 	}
@@ -61,13 +63,23 @@ func Convert(file io.Reader) (Result, error) {
 	lifecycle := c.lifecycle()
 	c.noteOtherSettings()
 
-	lines := []string{`target "bitwarden" {`, `connector = "bitwarden"`}
-	lines = append(append(lines, lifecycle...), c.scopeLines()...)
+	var attributes []string
 	if c.mapsEmail {
-		lines = append(lines, block("attributes =", "email = "+c.email))
+		attributes = []string{"email = " + c.email}
 	}
-	lines = append(lines, block("groups", c.groups...), block("settings", server...), "}\n")
-	return Result{Config: c.header() + string(hclwrite.Format([]byte(strings.Join(lines, "\n")))), Notes: c.notes, Held: c.held}, nil
+	return c.result(c.target(lifecycle, attributes, server)), nil
+}
+
+func (c *conversion) target(keys, attributes, server []string) string {
+	lines := slices.Concat([]string{`target "bitwarden" {`, `connector = "bitwarden"`}, keys, c.scopeLines())
+	if len(attributes) > 0 {
+		lines = append(lines, block("attributes =", attributes...))
+	}
+	return strings.Join(append(lines, block("groups", c.groups...), block("settings", server...), "}\n"), "\n")
+}
+
+func (c *conversion) result(blocks string) Result {
+	return Result{Config: c.header() + string(hclwrite.Format([]byte(blocks))), Notes: c.notes, Held: c.held}
 }
 
 func (c *conversion) note(setting, format string, args ...any) {
@@ -103,6 +115,10 @@ func (c *conversion) noteOtherSettings() {
 		c.note("largeImport", "It is not needed: changes are sent one by one, within the rate limits.")
 	}
 	c.note("interval", "It is not needed: each change is sent when the IdP pushes it. Set up SCIM provisioning in the IdP, and delete any scheduled `bwdc sync`.")
+	c.noteVersion()
+}
+
+func (c *conversion) noteVersion() {
 	if c.version > newestVersion {
 		c.note("stateVersion", "The file's version is %d, and the newest known is %d. Compare this block with Directory Connector's settings.", c.version, newestVersion)
 	}

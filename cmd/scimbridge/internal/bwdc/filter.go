@@ -65,10 +65,14 @@ func (c *conversion) hasQuery(setting string, f filter) bool {
 
 const byAttribute = `write the test in scope, such as user.enterprise.department == "Sales"`
 
+func (c *conversion) usersOff() {
+	c.note("users", "It was off, so scope is false: nobody is invited, revoked or put in a group. Delete scope to manage members.")
+	c.scope = []string{"false"}
+}
+
 func (c *conversion) convertUsers() {
 	if !c.Sync.Users {
-		c.note("users", "It was off, so scope is false: nobody is invited, revoked or put in a group. Delete scope to manage members.")
-		c.scope = []string{"false"}
+		c.usersOff()
 		return
 	}
 	if c.DirectoryType == ldap {
@@ -145,12 +149,16 @@ func (c *conversion) noteLDAP(setting, value, advice string) {
 	}
 }
 
+func (c *conversion) groupsOff() {
+	c.groups = []string{`mode = "off"`}
+	if strings.TrimSpace(c.Sync.GroupFilter) != "" {
+		c.note("groupFilter", "With groups off, Directory Connector ignores it, also for users, and so does this block.")
+	}
+}
+
 func (c *conversion) convertGroups() {
 	if !c.Sync.Groups {
-		c.groups = []string{`mode = "off"`}
-		if strings.TrimSpace(c.Sync.GroupFilter) != "" {
-			c.note("groupFilter", "With groups off, Directory Connector ignores it, also for users, and so does this block.")
-		}
+		c.groupsOff()
 		return
 	}
 	c.groups = []string{`mode = "mirror"`}

@@ -62,35 +62,36 @@ const dataFileHint = "`bwdc data-file` prints where data.json is"
 
 var errNotSettings = errors.New("this is not a Directory Connector settings file; " + dataFileHint)
 
-func read(file io.Reader) (settings, error) {
+// read also returns the file as UTF-8.
+func read(file io.Reader) (settings, []byte, error) {
 	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
 	if err != nil {
-		return settings{}, err
+		return settings{}, nil, err
 	}
 	if len(data) > maxFileBytes {
-		return settings{}, fmt.Errorf("it is larger than %d MiB, so %w", maxFileBytes>>20, errNotSettings)
+		return settings{}, nil, fmt.Errorf("it is larger than %d MiB, so %w", maxFileBytes>>20, errNotSettings)
 	}
 	data, err = textenc.Decode(data)
 	if err != nil {
-		return settings{}, err
+		return settings{}, nil, err
 	}
 	if text := bytes.TrimSpace(data); len(text) == 0 {
-		return settings{}, errors.New("the file is empty; " + dataFileHint)
+		return settings{}, nil, errors.New("the file is empty; " + dataFileHint)
 	} else if text[0] != '{' {
-		return settings{}, fmt.Errorf("it is no JSON object, so %w", errNotSettings)
+		return settings{}, nil, fmt.Errorf("it is no JSON object, so %w", errNotSettings)
 	}
 	found, err := parse(data)
 	if err != nil {
-		return settings{}, err
+		return settings{}, nil, err
 	}
 	switch found.DirectoryType {
 	case ldap, entra, google, okta, oneLogin:
 	default:
 		if found.Sync.UserFilter+found.Sync.GroupFilter != "" || found.Sync.UseEmailPrefixSuffix {
-			return settings{}, errors.New("directoryType is not a number from 0 to 4, and what the filters and the email suffix mean depends on it")
+			return settings{}, nil, errors.New("directoryType is not a number from 0 to 4, and what the filters and the email suffix mean depends on it")
 		}
 	}
-	return found, nil
+	return found, data, nil
 }
 
 func parse(data []byte) (settings, error) {
@@ -177,7 +178,7 @@ func decode[T any](data []byte, into *T) error {
 
 // keyPath spells a path of Go fields as the file does.
 func keyPath(fields string) string {
-	keys := strings.Split(strings.NewReplacer("URLs", "Urls", "ID", "Id", "API", "api").Replace(fields), ".")
+	keys := strings.Split(strings.NewReplacer("URLs", "Urls", "ID", "Id", "API", "api", "SSLCA", "sslCa", "TLSCA", "tlsCa", "SSL", "ssl", "TLS", "Tls", "LDAP", "ldap", "AD", "ad").Replace(fields), ".")
 	for i, key := range keys {
 		keys[i] = strings.ToLower(key[:1]) + key[1:]
 	}
