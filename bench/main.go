@@ -50,6 +50,7 @@ var parts = []part{
 	{"cost", (*bench).cost},
 	{"targets", (*bench).targets},
 	{"postgres", (*bench).postgres},
+	{"directory", (*bench).directory},
 	{"large", (*bench).largeStore},
 }
 
