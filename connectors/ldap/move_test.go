@@ -97,6 +97,7 @@ func testMove(t *testing.T, s *site) {
 	check(t, os.WriteFile(file, s.dataFile(wire.URL), 0o600))
 	b.SetConfig(b.Run("import", "bwdc", file, "--source"))
 	b.Run("validate", "--connect")
+	b.Run("plugin", "test", "--source", "directory")
 	counts := bridgetest.RunJSON[api.Plan](b, "plan", "bitwarden").Targets[0].Counts
 	if counts[api.PlanAdopt] != 4 || counts[api.PlanCreate]+counts[api.PlanCreateRole] != 0 {
 		t.Errorf("got the plan %v, want four adoptions and nothing new", counts)

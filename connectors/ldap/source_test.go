@@ -13,6 +13,7 @@ import (
 	"github.com/scimbridge/scimbridge/connectors/internal/expect"
 	"github.com/scimbridge/scimbridge/connectors/ldap"
 	"github.com/scimbridge/scimbridge/plugins"
+	"github.com/scimbridge/scimbridge/plugins/plugintest"
 )
 
 func TestASourceReadsUsersAndGroups(t *testing.T) {
@@ -201,4 +202,14 @@ func TestASourceNamesAMistake(t *testing.T) {
 	r := s.reader()
 	r.fields = []string{"cost center", "titel", "userPassword"}
 	expect.Error(t, r.try("", nil), plugins.Rejected, r.fields...)
+}
+
+func TestASourceConforms(t *testing.T) {
+	onBoth(t, func(t *testing.T, s *site) {
+		s.team("outer", s.person("ada", "mail", "ada@example.com"), s.team("inner", s.person("bob")))
+		plugintest.RunSource(t, ldap.Plugin(), plugintest.SourceOptions{
+			Settings: s.sourceSettings("page_size", "1"), Fields: []string{"MAIL", "dn"},
+			Unusable: []plugins.Settings{{"password": plugins.Text("not-the-password")}, {"ca_file": {}}, {"users_dn": plugins.Text("ou=nobody," + s.BaseDN)}},
+		})
+	})
 }
