@@ -13,7 +13,7 @@ const (
 	groupColumns      = `id, seq, version, created, modified, name, external_id, document, former_names`
 	groupLookups      = `source, name_key, external_key, former_keys`
 	groupPlaceholders = `$1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13`
-	hasFormerName     = `former_keys IS NOT NULL AND former_keys @> ARRAY[$2::bytea]`
+	hasFormerName     = `id = ANY((SELECT groups_once_named($2))::bytea[])`
 	selectGroups      = `SELECT ` + groupColumns + ` FROM groups `
 )
 
@@ -168,7 +168,7 @@ func (s *Store) FindGroups(ctx context.Context, source string, index queue.Index
 	case queue.ByFormerName:
 		return find(hasFormerName, nameKey(value))
 	case queue.Renamed:
-		return readAll(ctx, s, groupOf(source), selectGroups+`WHERE source IS NOT DISTINCT FROM $1 AND former_keys IS NOT NULL`+orderBySeq, key(source))
+		return readAll(ctx, s, groupOf(source), selectGroups+`WHERE source IS NOT DISTINCT FROM $1 AND former_names IS NOT NULL AND former_keys IS NOT NULL`+orderBySeq, key(source))
 	case queue.ByMember:
 		return find(hasMember, []byte(value))
 	}

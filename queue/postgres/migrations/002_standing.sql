@@ -8,7 +8,14 @@ ALTER TABLE node_targets ADD COLUMN previous_name bytea NOT NULL DEFAULT '';
 
 -- former_names is JSON, and null for a group that was never renamed. former_keys finds those that are not taken.
 ALTER TABLE groups ADD COLUMN former_names bytea, ADD COLUMN former_keys bytea[];
-CREATE INDEX groups_by_former_name ON groups USING gin (former_keys) WHERE former_keys IS NOT NULL;
+CREATE INDEX groups_by_former_name ON groups USING gin (former_keys) WITH (fastupdate = off) WHERE former_keys IS NOT NULL;
+CREATE INDEX groups_renamed ON groups (seq) WHERE former_names IS NOT NULL;
+
+-- Only a bitmap scan can use a GIN index, and the store's sessions have those turned off.
+CREATE FUNCTION groups_once_named(former_key bytea) RETURNS bytea[] LANGUAGE plpgsql STABLE SET enable_bitmapscan = on AS $$
+BEGIN
+    RETURN ARRAY(SELECT id FROM groups WHERE former_keys IS NOT NULL AND former_keys @> ARRAY[former_key]);
+END $$;
 
 -- actor is the admin who caused an event, or empty.
 ALTER TABLE events ADD COLUMN actor bytea NOT NULL DEFAULT '';
