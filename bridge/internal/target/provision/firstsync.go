@@ -226,7 +226,8 @@ func (u *UserSync) chooseFinder(ctx context.Context) error {
 	if !isPlainJoiner(u.User, u.attempt.Task) {
 		return nil
 	}
-	if u.finder = u.p.searches.finderSince(lastChange(u.User, u.attempt.Task)); u.finder != nil {
+	changed := lastChange(u.User, u.attempt.Task)
+	if u.finder = u.p.searches.finderSince(changed); u.finder != nil {
 		return nil
 	}
 	needed, err := u.p.joinersNeeded(ctx)
@@ -234,7 +235,10 @@ func (u *UserSync) chooseFinder(ctx context.Context) error {
 		return err
 	}
 	if many, err := u.p.joinersWait(ctx, needed); err != nil || !many {
-		u.p.searches.skipCounts(needed / 2)
+		// Another job may have had the app listed meanwhile.
+		if u.finder = u.p.searches.finderSince(changed); u.finder == nil {
+			u.p.searches.skipCounts(needed / 2)
+		}
 		return err
 	}
 	u.p.listingWanted.Store(true)
