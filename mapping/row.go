@@ -106,6 +106,7 @@ func (c *compiler) rowExpression(written Expression, rules *RowRules) *rowExpres
 		return e
 	}
 	e.syntax = syntax
+	compared := comparedOperands(syntax)
 	check := newChecker(c, &e.expression, written.Loaded)
 	check.context = check.root.NewChild()
 	check.context.Variables = map[string]cty.Value{"row": cty.DynamicVal}
@@ -113,7 +114,28 @@ func (c *compiler) rowExpression(written Expression, rules *RowRules) *rowExpres
 	if check.readsUser {
 		c.fail(written.Range, advice, "a source's expression can read only row")
 	}
+	// People type these values. A status of "ACTIVE" must not end someone's access, nor "left" keep it.
+	for _, operand := range compared {
+		at := (*operand).Range()
+		*operand = &hclsyntax.FunctionCallExpr{Name: foldName, Args: []hclsyntax.Expression{*operand}, NameRange: at, CloseParenRange: at}
+	}
 	return e
+}
+
+// comparedOperands returns the places of the operands of ==, != and contains(), except a null.
+func comparedOperands(syntax hclsyntax.Expression) (operands []*hclsyntax.Expression) {
+	_ = hclsyntax.VisitAll(syntax, func(node hclsyntax.Node) hcl.Diagnostics { // this visitor returns none
+		if op, ok := node.(*hclsyntax.BinaryOpExpr); ok && (op.Op == hclsyntax.OpEqual || op.Op == hclsyntax.OpNotEqual) {
+			operands = append(operands, &op.LHS, &op.RHS)
+		} else if call, ok := node.(*hclsyntax.FunctionCallExpr); ok && call.Name == "contains" && len(call.Args) == 2 {
+			operands = append(operands, &call.Args[0], &call.Args[1])
+		}
+		return nil
+	})
+	return slices.DeleteFunc(operands, func(operand *hclsyntax.Expression) bool {
+		literal, ok := (*operand).(*hclsyntax.LiteralValueExpr)
+		return ok && literal.Val.IsNull()
+	})
 }
 
 // Row prepares a record's fields. A field that it lacks is "".
