@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/scimbridge/scimbridge/internal/api"
+	"github.com/scimbridge/scimbridge/internal/spreadsheet"
 )
 
 func (c *cli) accessCommand() *cobra.Command {
@@ -96,5 +97,5 @@ func writeAccess(w io.Writer, reports []api.AccessReport) error {
 			}
 		}
 	}
-	return writeCSV(w, rows)
+	return spreadsheet.Write(w, rows)
 }

@@ -13,8 +13,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/scimbridge/scimbridge/cmd/scimbridge/internal/linksheet"
 	"github.com/scimbridge/scimbridge/internal/api"
+	"github.com/scimbridge/scimbridge/internal/linksheet"
 )
 
 func (c *cli) linkCommand() *cobra.Command {

@@ -10,8 +10,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/scimbridge/scimbridge/bridge"
-	"github.com/scimbridge/scimbridge/cmd/scimbridge/internal/linksheet"
 	"github.com/scimbridge/scimbridge/internal/api"
+	"github.com/scimbridge/scimbridge/internal/linksheet"
+	"github.com/scimbridge/scimbridge/internal/spreadsheet"
 )
 
 func (c *cli) planCommand() *cobra.Command {
@@ -47,7 +48,7 @@ func (c *cli) printDoubts(plan api.Plan) error {
 			c.warn(target.Target + ": warning: " + warning)
 		}
 	}
-	return writeCSV(c.stdout, linksheet.Rows(plan))
+	return spreadsheet.Write(c.stdout, linksheet.Rows(plan))
 }
 
 // printAccounts lists the accounts that get no user. The adopted ones are among the changes.

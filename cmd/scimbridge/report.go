@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/scimbridge/scimbridge/internal/api"
+	"github.com/scimbridge/scimbridge/internal/spreadsheet"
 )
 
 func (c *cli) reportCommand() *cobra.Command {
@@ -90,5 +91,5 @@ func writeLeavers(w io.Writer, leavers []api.Leaver) error {
 			l.User, l.UserID, l.Target, l.Account, l.AccountID, string(l.State), l.Reason, utc(l.Told), utc(l.Revoked), utc(l.Confirmed), utc(l.Deleted), l.Detail,
 		})
 	}
-	return writeCSV(w, rows)
+	return spreadsheet.Write(w, rows)
 }
