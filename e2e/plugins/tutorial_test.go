@@ -5,6 +5,7 @@ package plugins_test
 import (
 	"crypto/sha256"
 	"fmt"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -46,7 +47,15 @@ func TestTheTutorialWorksFromScaffoldToHTTP(t *testing.T) {
 	goTest := slices.Concat([]string{"test", "-vet=off"}, flags)
 
 	b := bridgetest.New(t, "")
-	b.Run("plugin", "new", "acme", "--dir", b.Dir, "--sdk", checkout)
+	// The module must build away from where it was made.
+	made := filepath.Join(t.TempDir(), "acme")
+	b.Run("plugin", "new", "acme", "--dir", made)
+	b.Dir = filepath.Join(b.Dir, "moved")
+	if err := os.Rename(made, b.Dir); err != nil {
+		t.Fatal(err)
+	}
+	b.SetConfig("")
+	wantIn(t, readFile(t, filepath.Join(b.Dir, "go.mod")), "=> ./sdk\n")
 	runGo(t, b.Dir, "mod", "tidy")
 	runGo(t, b.Dir, goTest...)
 	runGo(t, b.Dir, append([]string{"build"}, flags...)...)
@@ -70,7 +79,23 @@ func TestTheTutorialWorksFromScaffoldToHTTP(t *testing.T) {
 	for i, name := range []string{"app.go", "main_test.go"} {
 		writeFile(t, filepath.Join(b.Dir, name), codeBlocks(page, "go")[i])
 	}
+	// A file that only an older SDK has must not survive the upgrade.
+	writeFile(t, filepath.Join(b.Dir, "sdk", "plugins", "older.go"), "does not compile")
+	upgradeSDK(t, b.Dir, page)
 	runGo(t, b.Dir, goTest...)
+}
+
+// upgradeSDK runs the commands that both the tutorial and the module's README give.
+func upgradeSDK(t *testing.T, dir, page string) {
+	t.Helper()
+	_, section, _ := strings.Cut(page, "## Taking a newer SDK")
+	commands := codeBlocks(section, "sh")[0]
+	wantIn(t, readFile(t, filepath.Join(dir, "README.md")), commands)
+	shell := exec.Command("sh", "-ec", `scimbridge() { "$BINARY" "$@"; }; `+commands)
+	shell.Dir, shell.Env = dir, append(shell.Environ(), "GOWORK=off", "BINARY="+bridgetest.Binary())
+	if out, err := shell.CombinedOutput(); err != nil {
+		t.Fatalf("%s: %v\n%s", commands, err, out)
+	}
 }
 
 func TestPluginTestNamesABrokenPromiseAndCleansUp(t *testing.T) {
