@@ -135,11 +135,15 @@ func checkStory(t *testing.T, output string) {
 			`helpdesk +app +mei.lin: same account, now mei.berg`,
 			`bitwarden-simulated +app +mei.berg: new account`,
 		},
-		"Groups to approve":   {`group "Finance" awaits review`, `ines.costa: waits for review`},
-		"An approval":         {`creatio-simulated +app +ines.costa: new account, gets role "Finance"`},
-		"A conflict":          {`helpdesk +bridge +sam.okoro: conflict .*is disabled`},
-		"A full licence pool": {`ben.ito: waits for licence "ATTUNU", number 1`, `ines.costa: waits for licence "ATTUNU", number 2`},
-		"A leaver":            {`ben.ito: gets licence "ATTUNU"`, `(?s)(omar.aziz: disabled.*omar.aziz: revocation confirmed.*){4}`},
+		"Groups to approve":       {`group "Finance" awaits review`, `ines.costa: waits for review`},
+		"An approval":             {`creatio-simulated +app +ines.costa: new account, gets role "Finance"`},
+		"A block":                 {`bitwarden-simulated +app +jon.weiss: disabled`, `helpdesk +app +jon.weiss: disabled`},
+		"A directory as a source": {`lena.novak: disabled`, `tom.haddad: new account`, `lena.novak: revocation confirmed`},
+		"A doubtful match":        {`^.*\n +timeclock +bridge +priya.nair: conflict .*shiftlead2.*$`},
+		"A link":                  {`timeclock +app +shiftlead2: same account, now priya.nair`},
+		"A conflict":              {`helpdesk +bridge +sam.okoro: conflict .*is disabled`},
+		"A full licence pool":     {`ben.ito: waits for licence "ATTUNU", number 1`, `ines.costa: waits for licence "ATTUNU", number 2`},
+		"A leaver":                {`ben.ito: gets licence "ATTUNU"`, `(?s)(omar.aziz: disabled.*omar.aziz: revocation confirmed.*){4}`},
 	} {
 		scene := find(t, output, `(?s)\d\. `+title+`\. (.*?)\n\n`)
 		for _, outcome := range outcomes {
@@ -149,10 +153,15 @@ func checkStory(t *testing.T, output string) {
 }
 
 func checkState(t *testing.T, output string) {
-	file := filepath.Join(find(t, output, `its log in (.*)`), "helpdesk.db")
-	got := column(t, file, `SELECT group_concat(replace(login, '@juniper.example', '') || '=' || enabled, ' ' ORDER BY login) FROM staff`)
-	if want := "ada.moreau=1 admin=1 ben.ito=1 ines.costa=1 jon.weiss=1 mei.berg=1 omar.aziz=0 sam.okoro=0"; got != want {
-		t.Errorf("the helpdesk has %s, want %s", got, want)
+	for app, want := range map[string]string{
+		"helpdesk":  "ada.moreau=1 admin=1 ben.ito=1 ines.costa=1 jon.weiss=0 mei.berg=1 omar.aziz=0 sam.okoro=0",
+		"timeclock": "lena.novak=0 priya.nair=1 tom.haddad=1",
+	} {
+		file := filepath.Join(find(t, output, `its log in (.*)`), app+".db")
+		got := column(t, file, `SELECT group_concat(replace(login, '@juniper.example', '') || '=' || enabled, ' ' ORDER BY login) FROM staff`)
+		if got != want {
+			t.Errorf("the %s has %s, want %s", app, got, want)
+		}
 	}
 
 	admin := &api.Client{URL: find(t, output, `Console +(http://127.0.0.1:\d+)/`), Token: find(t, output, `Admin token +(\S+)`)}
@@ -160,12 +169,15 @@ func checkState(t *testing.T, output string) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	var failures, groups, waiting int
+	var users, failures, groups, waiting int
+	for _, source := range status.Sources {
+		users += source.Users
+	}
 	for _, target := range status.Targets {
 		failures, groups, waiting = failures+target.Failures, groups+target.GroupsAwaitingReview, waiting+target.Waiting
 	}
-	if !status.Settled || status.Sources[0].Users != 7 || failures != 1 || groups != 2 || waiting != 1 {
-		t.Errorf("got %+v, want 7 users, 1 failure, 2 groups to approve and 1 user in line", status)
+	if !status.Settled || users != 10 || failures != 1 || groups != 2 || waiting != 1 {
+		t.Errorf("got %+v, want 10 users, 1 failure, 2 groups to approve and 1 user in line", status)
 	}
 
 	if got := scim(t, http.MethodGet, find(t, output, `SCIM URL +(\S+)`)+"/Users", find(t, output, `SCIM token +(\S+)`), ""); got != http.StatusOK {
@@ -176,6 +188,7 @@ func checkState(t *testing.T, output string) {
 func checkCommands(t *testing.T, output string) {
 	for command, want := range map[string]string{
 		"status": "helpdesk", "explain": "omar.aziz", "report": "confirmed", "waiting": "ines.costa", "groups": "Legal", "failures": "sam.okoro",
+		"unblock": "jon.weiss@juniper.example is unblocked", "sync": "2 users",
 	} {
 		shell := exec.Command("sh", "-c", find(t, output, `(?m)^ +(.+ -c .*\.hcl'? `+command+`.*)$`))
 		shell.Env = append(os.Environ(), "GORACE=atexit_sleep_ms=0")

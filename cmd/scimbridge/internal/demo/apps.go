@@ -19,6 +19,7 @@ const (
 	creatioTarget   = "creatio-simulated"
 	bitwardenTarget = "bitwarden-simulated"
 	helpdeskTarget  = "helpdesk"
+	timeclockTarget = "timeclock"
 )
 
 // app is a downstream app. The demo reads it directly, not through the bridge.
@@ -55,8 +56,15 @@ func startApps(ctx context.Context, dir string) (*apps, error) {
 	}
 	vault := bitwarden.New(bitwarden.Options{})
 	vault.AddMember(bitwarden.Member{Email: ada.login(), Type: bitwarden.Owner, Status: bitwarden.Confirmed})
-	desk := helpdesk(filepath.Join(dir, "helpdesk.db"))
-	if err := desk.create(ctx); err != nil {
+	desk, clock := sqliteApp(filepath.Join(dir, "helpdesk.db")), sqliteApp(filepath.Join(dir, "timeclock.db"))
+	if err := desk.create(ctx,
+		account{login: "admin", fullName: "Administrator", active: true},
+		account{login: ada.login(), fullName: ada.fullName(), active: true},
+		account{login: sam.login(), fullName: sam.fullName()},
+	); err != nil {
+		return nil, err
+	}
+	if err := clock.create(ctx, account{login: priyasOldLogin, fullName: priya.fullName(), active: true}); err != nil {
 		return nil, err
 	}
 
@@ -65,6 +73,7 @@ func startApps(ctx context.Context, dir string) (*apps, error) {
 		{creatioTarget, "a simulator of Creatio, where new groups need approval", creatioAccounts(crm)},
 		{bitwardenTarget, "a simulator of Bitwarden, where groups are mirrored", bitwardenAccounts(vault)},
 		{helpdeskTarget, "a table in a real SQLite file", desk.accounts},
+		{timeclockTarget, "another one, for the warehouse staff, who are only in HR's CSV file", clock.accounts},
 	}}
 	for _, simulator := range []struct {
 		name    string

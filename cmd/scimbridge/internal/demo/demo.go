@@ -1,4 +1,4 @@
-// Package demo runs the real bridge between a made-up company and four apps, and prints what
+// Package demo runs the real bridge between a made-up company and five apps, and prints what
 // happens in each app.
 package demo
 
@@ -60,7 +60,7 @@ func Run(ctx context.Context, options bridge.Options) (err error) {
 // playStory returns only with an error, which may be that ctx has ended.
 func playStory(ctx context.Context, instance *instance, apps *apps, out *narrator, ignored []string) error {
 	out.introduce(apps.all)
-	player := &player{idp: newIDP(instance), admin: instance.admin(), apps: apps.all, out: out}
+	player := &player{idp: newIDP(instance), hr: instance.hrFile(), admin: instance.admin(), apps: apps.all, out: out}
 	if err := player.play(ctx, story); err != nil {
 		return err
 	}

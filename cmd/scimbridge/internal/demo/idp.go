@@ -103,6 +103,6 @@ func (i *idp) rename(ctx context.Context, from, to person) error {
 	return i.patch(ctx, "/Users/"+i.users[from], document{"op": "replace", "value": to.attributes()})
 }
 
-func (i *idp) deactivate(ctx context.Context, p person) error {
-	return i.patch(ctx, "/Users/"+i.users[p], document{"op": "replace", "path": "active", "value": false})
+func (i *idp) setActive(ctx context.Context, p person, active bool) error {
+	return i.patch(ctx, "/Users/"+i.users[p], document{"op": "replace", "path": "active", "value": active})
 }

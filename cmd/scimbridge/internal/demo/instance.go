@@ -28,10 +28,13 @@ type instance struct {
 	Apps                 map[string]connection
 }
 
-// newInstance writes the config. It names its ports, so that commands find the bridge.
+// newInstance writes the config and HR's file. The config names its ports, so that commands find the bridge.
 func newInstance(dir string, apps *apps) (*instance, error) {
 	s := &instance{dir: dir, IDPToken: rand.Text(), AdminToken: rand.Text(), Apps: apps.connections}
 	if err := chooseAddresses(&s.Listen, &s.AdminListen); err != nil {
+		return nil, err
+	}
+	if err := s.hrFile().export(lena); err != nil {
 		return nil, err
 	}
 	var config strings.Builder
@@ -68,6 +71,7 @@ func listenOnLoopback() (net.Listener, error) {
 
 func (s *instance) configPath() string { return filepath.Join(s.dir, "scimbridge.hcl") }
 func (s *instance) logPath() string    { return filepath.Join(s.dir, "bridge.log") }
+func (s *instance) hrFile() hrFile     { return hrFile(filepath.Join(s.dir, "warehouse.csv")) }
 func (s *instance) scimURL() string    { return "http://" + s.Listen + "/scim/v2" }
 
 func (s *instance) admin() *api.Client {

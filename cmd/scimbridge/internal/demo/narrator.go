@@ -27,7 +27,7 @@ func (n *narrator) say(format string, args ...any) {
 }
 
 func (n *narrator) introduce(apps []app) {
-	n.say("This is the real bridge, between the identity provider (IdP) of a made-up company and four apps:\n")
+	n.say("This is the real bridge, between a made-up company's identity provider (IdP) and HR file, and five apps:\n")
 	for _, app := range apps {
 		n.say("   %-19s  %s", app.target, app.about)
 	}
@@ -57,16 +57,21 @@ func (n *narrator) printNextSteps(s *instance, open []openItem, ignored []string
 	n.say("   SCIM token   %s", s.IDPToken)
 
 	n.say("\nSign in to the console with the admin token, or try these in another terminal:\n")
-	commands := [][]string{{"status"}, {"explain", omar.login()}, {"report", "leavers"}}
+	commands := [][]string{{"status"}, {"explain", omar.login()}, {"report", "leavers"}, {"unblock", jon.login()}}
 	for _, m := range open {
 		if !slices.ContainsFunc(commands, func(command []string) bool { return command[0] == m.command[0] }) {
 			commands = append(commands, m.command)
 		}
 	}
 	program := programName()
-	for _, command := range commands {
+	sayCommand := func(command ...string) {
 		n.say("   %s", commandLine(slices.Concat([]string{program, "-c", s.configPath()}, command)))
 	}
+	for _, command := range commands {
+		sayCommand(command...)
+	}
+	n.say("\nOr edit %s, and have the bridge read it:\n", s.hrFile())
+	sayCommand("sync", hrSource)
 	if len(ignored) > 0 {
 		n.say("\nThe demo ignores %s. Unset them in that terminal, or the commands may reach another bridge.", strings.Join(ignored, ", "))
 	}

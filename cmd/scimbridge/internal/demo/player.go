@@ -17,6 +17,7 @@ const sceneTimeout = time.Minute
 // player plays scenes, and looks at the apps and the bridge after each.
 type player struct {
 	idp   *idp
+	hr    hrFile
 	admin *api.Client
 	apps  []app
 	out   *narrator
@@ -82,6 +83,11 @@ func waitUntilSettled(ctx context.Context, s *player) error {
 }
 
 func unsettled(status api.Status) (err error) {
+	for _, source := range status.Sources {
+		if source.Pull != nil && !source.Pull.Settled {
+			err = errors.Join(err, fmt.Errorf("%s is being read", source.Name))
+		}
+	}
 	for _, target := range status.Targets {
 		if !target.Settled || target.State != api.TargetUp {
 			err = errors.Join(err, fmt.Errorf("%s is %s, with %d pending %s", target.Name, target.State, target.Pending, target.Cause))

@@ -16,9 +16,15 @@ var (
 	ines       = person{"Ines", "Costa", "Controller"}
 	jon        = person{"Jon", "Weiss", "Counsel"}
 	sam        = person{"Sam", "Okoro", "Support Engineer"}
+
+	lena  = employee{"0412", person{"Lena", "Novak", "Picker"}}
+	tom   = employee{"0587", person{"Tom", "Haddad", "Driver"}}
+	priya = employee{"0601", person{"Priya", "Nair", "Shift Lead"}}
 )
 
-// scene is something that the IdP or an admin does. Its text describes only the action. The
+const priyasOldLogin = "shiftlead2"
+
+// scene is something that the IdP, HR or an admin does. Its text describes only the action. The
 // player observes the result.
 type scene struct {
 	title, action string
@@ -42,7 +48,7 @@ var story = []scene{
 	},
 	{
 		"An approval", "An admin approves Finance for Creatio.",
-		[]step{approve(creatioTarget, "Finance")},
+		[]step{post[api.Page[api.Approved]](api.TargetPath(creatioTarget, "groups/approve"), api.Approval{Groups: []string{"Finance"}})},
 	},
 	{
 		"A conflict", "Sam joins Support. The helpdesk has a disabled account of that name from years ago.",
@@ -54,17 +60,45 @@ var story = []scene{
 	},
 	{
 		"A leaver", "The IdP deactivates Omar.",
-		[]step{func(ctx context.Context, s *player) error { return s.idp.deactivate(ctx, omar) }},
+		[]step{setActive(omar, false)},
 	},
+	{
+		"A block", "Jon's laptop is stolen, and an admin blocks him. The IdP then says again that he is active.",
+		[]step{post[api.Blocked]("/block", api.BlockRequest{User: jon.login(), Reason: "Stolen laptop"}), setActive(jon, true)},
+	},
+	{
+		"A directory as a source", "The bridge reads HR's file itself. The new export has Tom, and no longer has Lena.",
+		[]step{export(tom), readHRFile},
+	},
+	{
+		"A doubtful match", "HR adds Priya Nair. The time clock has an account with her name, but another login.",
+		[]step{export(tom, priya), readHRFile},
+	},
+	{
+		"A link", "An admin confirms that the account is hers.",
+		[]step{post[api.Linked](api.TargetPath(timeclockTarget, "link"), api.LinkRequest{User: priya.login(), Account: priyasOldLogin})},
+	},
+}
+
+// readHRFile does what the command sync does, so that the story need not wait for the next read.
+var readHRFile = post[api.SourceRead](api.SourcePath(hrSource, "sync"), api.SyncRequest{})
+
+func export(staff ...employee) step {
+	return func(_ context.Context, s *player) error { return s.hr.export(staff...) }
+}
+
+func setActive(p person, active bool) step {
+	return func(ctx context.Context, s *player) error { return s.idp.setActive(ctx, p, active) }
 }
 
 func addToGroup(group string, people ...person) step {
 	return func(ctx context.Context, s *player) error { return s.idp.addToGroup(ctx, group, people...) }
 }
 
-func approve(target, group string) step {
+// post is an admin's action.
+func post[Reply, Request any](path string, request Request) step {
 	return func(ctx context.Context, s *player) error {
-		_, err := api.Call[api.Page[api.Approved]](ctx, s.admin, http.MethodPost, api.TargetPath(target, "groups/approve"), api.Approval{Groups: []string{group}})
+		_, err := api.Call[Reply](ctx, s.admin, http.MethodPost, path, request)
 		return err
 	}
 }

@@ -8,17 +8,16 @@ import (
 	_ "modernc.org/sqlite" // the driver
 )
 
-// helpdesk is the path of the SQLite app's file.
-type helpdesk string
+// sqliteApp is the path of an app's SQLite file.
+type sqliteApp string
 
-func (h helpdesk) open() (*sql.DB, error) {
-	return sql.Open("sqlite", string(h)+"?_pragma=busy_timeout(5000)")
+func (s sqliteApp) open() (*sql.DB, error) {
+	return sql.Open("sqlite", string(s)+"?_pragma=busy_timeout(5000)")
 }
 
-// create makes the table with three accounts: the app's own, one that the bridge
-// can adopt, and a disabled one that it must not hand out.
-func (h helpdesk) create(ctx context.Context) error {
-	db, err := h.open()
+// create makes the table, with the accounts that people made by hand.
+func (s sqliteApp) create(ctx context.Context, accounts ...account) error {
+	db, err := s.open()
 	if err != nil {
 		return err
 	}
@@ -29,18 +28,19 @@ func (h helpdesk) create(ctx context.Context) error {
 		full_name TEXT,
 		enabled   INTEGER NOT NULL DEFAULT 1
 	)`)
-	if err == nil {
-		_, err = db.ExecContext(ctx, `INSERT INTO staff (login, full_name, enabled) VALUES ('admin', 'Administrator', 1), (?, ?, 1), (?, ?, 0)`,
-			ada.login(), ada.fullName(), sam.login(), sam.fullName())
+	for _, a := range accounts {
+		if err == nil {
+			_, err = db.ExecContext(ctx, `INSERT INTO staff (login, full_name, enabled) VALUES (?, ?, ?)`, a.login, a.fullName, a.active)
+		}
 	}
 	if err != nil {
-		return fmt.Errorf("cannot make %s: %w", h, err)
+		return fmt.Errorf("cannot make %s: %w", s, err)
 	}
 	return nil
 }
 
-func (h helpdesk) accounts(ctx context.Context) (accounts []account, err error) {
-	db, err := h.open()
+func (s sqliteApp) accounts(ctx context.Context) (accounts []account, err error) {
+	db, err := s.open()
 	if err != nil {
 		return nil, err
 	}
