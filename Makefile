@@ -30,9 +30,10 @@ lint: $(GOLANGCI_LINT)
 	$(GOLANGCI_LINT) run --allow-serial-runners ./...
 
 # Tools are installed by version into bin/, and stay out of go.mod.
+INSTALL_TOOL = CGO_ENABLED=0 GOFLAGS="-gcflags=all=-dwarf=false -ldflags=-w" GOBIN="$(CURDIR)/$(dir $@)" go install
 lint-tools: $(GOLANGCI_LINT)
 $(GOLANGCI_LINT):
-	CGO_ENABLED=0 GOFLAGS="-gcflags=all=-dwarf=false -ldflags=-w" GOBIN="$(CURDIR)/$(dir $@)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+	$(INSTALL_TOOL) github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
 
 clean:
 	rm -rf bin

@@ -64,7 +64,7 @@ func TestTheDeploymentPageSaysWhereAServicesFirstTokenIs(t *testing.T) {
 	b := bridgetest.Start(t, readFile(t, "../../config.example.hcl"))
 	token, page := b.FirstToken("idp"), readFile(t, "../../docs/deploying.md")
 	for command, folder := range map[string]string{
-		"sudo cat ":             "/var/lib/" + find(t, page, `StateDirectory=(\S+)`),
+		"sudo cat ":             "/var/lib/" + find(t, readFile(t, "../../packaging/scimbridge.service"), `StateDirectory=(\S+)`),
 		"docker cp scimbridge:": find(t, readFile(t, "../../Dockerfile"), `SCIMBRIDGE_DATA_DIR=(\S+)`),
 	} {
 		name := find(t, page, `(?m)^`+command+folder+`/(\S+)`)

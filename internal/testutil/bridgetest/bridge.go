@@ -69,6 +69,8 @@ type Bridge struct {
 	t testing.TB
 	// Dir holds the config. Relative paths in the config start here.
 	Dir string
+	// Program is the binary to run. It is [Binary] unless a test changes it.
+	Program string
 	// Env is added to the environment of every process.
 	Env []string
 
@@ -85,7 +87,7 @@ type Bridge struct {
 
 func newBridge(t testing.TB, database, config string) *Bridge {
 	t.Helper()
-	b := &Bridge{t: t, Dir: t.TempDir(), database: database}
+	b := &Bridge{t: t, Dir: t.TempDir(), Program: binary, database: database}
 	b.SetConfig(config)
 	t.Cleanup(func() {
 		b.Kill()
@@ -127,7 +129,7 @@ func (b *Bridge) SetConfig(config string) {
 func (b *Bridge) ConfigPath() string { return filepath.Join(b.Dir, "scimbridge.hcl") }
 
 func (b *Bridge) command(adminAddress string, args ...string) *exec.Cmd {
-	cmd := exec.Command(binary, append(args, "--config", b.ConfigPath())...)
+	cmd := exec.Command(b.Program, append(args, "--config", b.ConfigPath())...)
 	cmd.Env = append(os.Environ(), "SCIMBRIDGE_LISTEN=127.0.0.1:0", "SCIMBRIDGE_ADMIN_LISTEN="+adminAddress, "GORACE=atexit_sleep_ms=0")
 	cmd.Env = append(cmd.Env, b.Env...)
 	return cmd
