@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -41,8 +42,8 @@ func (s *server) Read(stream pb.Connector_ReadServer) error {
 		if err != nil {
 			return err
 		}
-		out, err = s.encodePage(page)
-		return err
+		out = s.encodePage(page)
+		return nil
 	})
 	if err != nil {
 		return err
@@ -51,16 +52,14 @@ func (s *server) Read(stream pb.Connector_ReadServer) error {
 }
 
 // encodePage does without the reflection of pb.Encode, which would be most of a large read's time.
-func (s *server) encodePage(page ReadResponse) (out *pb.ReadResponse, err error) {
-	out = &pb.ReadResponse{Next: []byte(page.Next), Whole: page.Whole, Changes: page.Changes, Token: []byte(page.Token)}
-	if out.Users, err = s.encodeRecords(page.Users); err != nil {
-		return nil, err
+func (s *server) encodePage(page ReadResponse) *pb.ReadResponse {
+	return &pb.ReadResponse{
+		Users: s.encodeRecords(page.Users), Groups: s.encodeRecords(page.Groups),
+		Next: []byte(page.Next), Whole: page.Whole, Changes: page.Changes, Token: []byte(page.Token),
 	}
-	out.Groups, err = s.encodeRecords(page.Groups)
-	return out, err
 }
 
-func (s *server) encodeRecords(records []Record) ([]*pb.Record, error) {
+func (s *server) encodeRecords(records []Record) []*pb.Record {
 	encoded := make([]*pb.Record, len(records))
 	for i, record := range records {
 		if !utf8.ValidString(record.ID) {
@@ -69,20 +68,14 @@ func (s *server) encodeRecords(records []Record) ([]*pb.Record, error) {
 		out := &pb.Record{
 			Id: record.ID, Place: strings.ToValidUTF8(record.Place, "\uFFFD"), Gone: record.Gone,
 			Keys: escapeKeys(record.Keys), Members: escapeKeys(record.Members), MemberOf: escapeKeys(record.MemberOf),
+			Attributes: encodeObject(record.Attributes), Row: encodeObject(record.Row),
 		}
 		if record.Problem != "" {
 			out.Problem = s.sanitize(record.Problem)
 		}
-		var err error
-		if out.Attributes, err = encodeObject(record.Attributes); err != nil {
-			return nil, err
-		}
-		if out.Row, err = encodeObject(record.Row); err != nil {
-			return nil, err
-		}
 		encoded[i] = out
 	}
-	return encoded, nil
+	return encoded
 }
 
 // escapeKeys spells out the keys that are not UTF-8, which protobuf refuses. Keys that differ stay different.
@@ -98,17 +91,43 @@ func escapeKeys(keys []string) []string {
 }
 
 // encodeObject gives equal bytes for equal values, so the bridge need not decode a record that has not changed.
-func encodeObject(values Attributes) ([]byte, error) {
+func encodeObject(values Attributes) []byte {
 	if len(values) == 0 {
-		return nil, nil
+		return nil
 	}
-	object := make(map[string]any, len(values))
+	names, size := make([]string, 0, 16), len("{}")
 	for name, value := range values {
-		if value.isJSON {
-			object[name] = json.RawMessage(value.data)
+		names, size = append(names, name), size+len(name)+len(value.data)+len(`"":"",`)
+	}
+	slices.Sort(names)
+	object := append(make([]byte, 0, size), '{')
+	for _, name := range names {
+		object = append(appendJSONText(object, name), ':')
+		if value := values[name]; value.isJSON {
+			object = append(object, value.data...)
 		} else {
-			object[name] = value.data
+			object = appendJSONText(object, value.data)
+		}
+		object = append(object, ',')
+	}
+	object[len(object)-1] = '}'
+	return object
+}
+
+// appendJSONText leaves all but printable ASCII to encoding/json, which is several times slower.
+func appendJSONText(out []byte, text string) []byte {
+	start := len(out)
+	out = append(out, '"')
+	for i := range len(text) {
+		switch c := text[i]; {
+		case c < ' ' || c > '~':
+			encoded, _ := json.Marshal(text) // a text always marshals
+			return append(out[:start], encoded...)
+		case c == '"' || c == '\\':
+			out = append(out, '\\', c)
+		default:
+			out = append(out, c)
 		}
 	}
-	return json.Marshal(object)
+	return append(out, '"')
 }
