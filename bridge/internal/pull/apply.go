@@ -99,7 +99,7 @@ func (w *writer) deactivate(ctx context.Context, p *pair) error {
 	if p.fault == "" && !p.moves() {
 		return w.putUser(ctx, p)
 	}
-	user, err := w.ingest.Deactivate(ctx, p.stored.id.Value(), time.Time{})
+	user, err := w.ingest.Deactivate(ctx, p.stored.id, time.Time{})
 	if err == nil {
 		w.done(func() { w.mirror.put(storedUser(user)) }, api.SourceChange{Action: api.UserDeactivated, Name: user.UserName})
 	}
@@ -107,7 +107,7 @@ func (w *writer) deactivate(ctx context.Context, p *pair) error {
 }
 
 func (w *writer) markAbsent(ctx context.Context, s *stored) error {
-	user, err := w.ingest.Deactivate(ctx, s.id.Value(), w.now.UTC())
+	user, err := w.ingest.Deactivate(ctx, s.id, w.now.UTC())
 	if err == nil {
 		w.done(func() { w.mirror.put(storedUser(user)) }, api.SourceChange{Action: api.UserAbsent, Name: user.UserName})
 	}
@@ -119,7 +119,7 @@ func (w *writer) delete(ctx context.Context, s *stored) error {
 	if s.isGroup {
 		remove, action = w.ingest.DeleteGroup, api.GroupDeleted
 	}
-	err := remove(ctx, s.id.Value(), func(queue.Meta) error { return nil })
+	err := remove(ctx, s.id, func(queue.Meta) error { return nil })
 	if err == nil {
 		w.done(func() { w.mirror.remove(s) }, api.SourceChange{Action: action, Name: s.name})
 	}
@@ -183,13 +183,13 @@ func (w *writer) renameAside(ctx context.Context, s *stored) error {
 	name := "former-" + strings.ToLower(rand.Text()[:6]) + "-" + s.name
 	name = strings.ToValidUTF8(name[:min(len(name), scim.MaxKeyBytes)], "")
 	if s.isGroup {
-		group, err := w.ingest.UpdateGroup(ctx, s.id.Value(), ingest.Set("displayName", name))
+		group, err := w.ingest.UpdateGroup(ctx, s.id, ingest.Set("displayName", name))
 		if err == nil {
 			w.done(func() { w.mirror.put(storedGroup(group)) })
 		}
 		return err
 	}
-	user, err := w.ingest.UpdateUser(ctx, s.id.Value(), ingest.Set("userName", name))
+	user, err := w.ingest.UpdateUser(ctx, s.id, ingest.Set("userName", name))
 	if err == nil {
 		w.done(func() { w.mirror.put(storedUser(user)) })
 	}
@@ -217,7 +217,7 @@ func (w *writer) putUser(ctx context.Context, p *pair) error {
 	} else if !p.inactive && !p.stored.active {
 		action = api.UserReactivated
 	}
-	user, err := w.ingest.UpdateFromRecord(ctx, p.stored.id.Value(), p.record, r)
+	user, err := w.ingest.UpdateFromRecord(ctx, p.stored.id, p.record, r)
 	if err == nil {
 		w.done(func() { w.mirror.put(storedUser(user)) }, api.SourceChange{Action: action, Name: p.name})
 	}
@@ -236,7 +236,7 @@ func (w *writer) createUser(ctx context.Context, p *pair, r scim.Resource) error
 	w.done(func() {
 		p.stored = w.mirror.put(storedUser(user))
 		for _, group := range groups {
-			group.members = append(group.members, p.stored.id)
+			group.members = append(group.members, keyOf(p.stored.id))
 		}
 	}, changes...)
 	return nil
@@ -252,7 +252,7 @@ func (w *writer) putGroup(ctx context.Context, p *pair) error {
 		action = api.GroupAdded
 		group, err = w.ingest.CreateGroup(ctx, r, scim.Outcome{})
 	} else {
-		group, err = w.ingest.UpdateGroup(ctx, p.stored.id.Value(), func(queue.Meta, scim.Resource) (scim.Resource, scim.Outcome, error) {
+		group, err = w.ingest.UpdateGroup(ctx, p.stored.id, func(queue.Meta, scim.Resource) (scim.Resource, scim.Outcome, error) {
 			return r, scim.Outcome{}, nil
 		})
 	}
@@ -275,7 +275,7 @@ func (w *writer) changeMembers(ctx context.Context, group *stored, op scim.Op, m
 	if group == nil || len(members) == 0 {
 		return nil
 	}
-	_, err := w.ingest.UpdateGroup(ctx, group.id.Value(), func(_ queue.Meta, current scim.Resource) (scim.Resource, scim.Outcome, error) {
+	_, err := w.ingest.UpdateGroup(ctx, group.id, func(_ queue.Meta, current scim.Resource) (scim.Resource, scim.Outcome, error) {
 		return current, scim.Outcome{Members: []scim.MemberChange{{Op: op, IDs: idsOf(members)}}}, nil
 	})
 	if err != nil {
@@ -287,13 +287,13 @@ func (w *writer) changeMembers(ctx context.Context, group *stored, op scim.Op, m
 	}
 	changed, changes := map[key]bool{}, make([]api.SourceChange, len(members))
 	for i, member := range members {
-		changed[member.id], changes[i] = true, api.SourceChange{Action: action, Name: member.name, Group: group.name}
+		changed[keyOf(member.id)], changes[i] = true, api.SourceChange{Action: action, Name: member.name, Group: group.name}
 	}
 	w.done(func() {
 		group.members = slices.DeleteFunc(group.members, func(id key) bool { return changed[id] })
 		if op == scim.OpAdd {
 			for _, member := range members {
-				group.members = append(group.members, member.id)
+				group.members = append(group.members, keyOf(member.id))
 			}
 		}
 	}, changes...)
@@ -313,7 +313,7 @@ func storedOf(pairs []*pair) (list []*stored) {
 func idsOf(list []*stored) []string {
 	ids := make([]string, len(list))
 	for i, s := range list {
-		ids[i] = s.id.Value()
+		ids[i] = s.id
 	}
 	return ids
 }

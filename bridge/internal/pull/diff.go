@@ -99,14 +99,14 @@ func (d *diff) describeLack() *api.HeldRead {
 		}
 	}
 	for _, user := range d.absent {
-		add(user.id.Value(), api.SourceChange{Action: api.UserAbsent, Name: user.name})
+		add(user.id, api.SourceChange{Action: api.UserAbsent, Name: user.name})
 	}
 	for _, group := range d.groups.lacking {
-		add(group.id.Value(), api.SourceChange{Action: api.GroupDeleted, Name: group.name})
+		add(group.id, api.SourceChange{Action: api.GroupDeleted, Name: group.name})
 	}
 	for _, edit := range d.edits {
 		for _, member := range edit.removed {
-			add(edit.group.stored.id.Value()+member.id.Value(), api.SourceChange{Action: api.MemberRemoved, Name: member.name, Group: edit.group.stored.name})
+			add(edit.group.stored.id+member.id, api.SourceChange{Action: api.MemberRemoved, Name: member.name, Group: edit.group.stored.name})
 		}
 	}
 	held.Digest = api.Digest(ids)
@@ -130,6 +130,20 @@ func (d *diff) isEmpty() bool {
 	writes := func(p *pair) bool { return p.differs() || p.deactivates() }
 	return len(d.edits)+len(d.absent)+len(d.expired)+len(d.groups.lacking) == 0 &&
 		!slices.ContainsFunc(d.users.pairs, writes) && !slices.ContainsFunc(d.groups.pairs, writes)
+}
+
+// compact frees what the picture and the store both hold, which is most of a large directory's memory.
+func (d *diff) compact() {
+	for _, p := range d.users.pairs {
+		if s := p.stored; s != nil && s.sum == p.sum && s.identity == p.identity {
+			p.document, s.identity = nil, p.identity
+		}
+	}
+}
+
+// lacksDocuments reports whether a user must be written whose document was dropped. The store has then changed by itself.
+func (d *diff) lacksDocuments() bool {
+	return slices.ContainsFunc(d.users.pairs, func(p *pair) bool { return p.document == nil && p.differs() })
 }
 
 // report says what the read has found. The writer adds the changes.

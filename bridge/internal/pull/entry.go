@@ -6,10 +6,10 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"hash/maphash"
 	"maps"
 	"slices"
 	"strings"
-	"unique"
 
 	"github.com/scimbridge/scimbridge/bridge/internal/ingest"
 	"github.com/scimbridge/scimbridge/internal/plugin/host"
@@ -21,8 +21,15 @@ import (
 // recordURN is the extension in which a stored group keeps its record. A user keeps theirs in the standing.
 const recordURN = "urn:scimbridge:schemas:extension:source:2.0:Group"
 
-// key is a member's key or a stored id. Each is in many groups, and in memory once.
-type key = unique.Handle[string]
+// key stands for a member's key or a stored id. It is a hash of 128 bits with random seeds,
+// so two texts never share one in practice. The texts would take several times the memory.
+type key [2]uint64
+
+var keySeeds = [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}
+
+func keyOf(text string) key {
+	return key{maphash.String(keySeeds[0], text), maphash.String(keySeeds[1], text)}
+}
 
 type digest = [sha256.Size]byte
 
@@ -33,15 +40,16 @@ type identity struct {
 	name, externalID, email string
 }
 
-// resource is what a record maps to. It never changes, so reads share it while the record stays the same.
+// resource is what a record maps to. Reads share it while the record stays the same.
 type resource struct {
 	identity
 	// id is the record without its prefix.
 	id string
 	// input is the digest of the record, and sum that of the document.
 	input, sum digest
-	document   []byte
-	inactive   bool
+	// document is dropped once the store has it: see [diff.compact].
+	document []byte
+	inactive bool
 	// groups holds the names that the config's groups expression gives.
 	groups []string
 	// problem says why there is no document.
@@ -66,6 +74,8 @@ type mapper struct {
 	idPrefix, externalIDPrefix, namePrefix string
 	// userPaths and groupPaths hold the parsed paths of the plugin's own mapping.
 	userPaths, groupPaths map[string]parsedPath
+	// buffer is reused for each record's digest.
+	buffer []byte
 }
 
 type parsedPath struct {
@@ -93,27 +103,40 @@ func (m *mapper) owns(record string) bool {
 	return strings.HasPrefix(record, m.idPrefix) || strings.HasPrefix(record, m.externalIDPrefix)
 }
 
-// entry maps a record, unless known has its resource.
-func (m *mapper) entry(record host.Record, isGroup bool, known map[digest]*resource) *entry {
-	input := sha256.Sum256(slices.Concat([]byte(record.ID), []byte{0}, record.Attributes, []byte{0}, record.Row))
-	mapped := known[input]
-	if mapped == nil {
+// entry maps a record, unless known has its resource. If nothing else differs, it returns the known entry.
+func (m *mapper) entry(record host.Record, isGroup bool, known map[digest]*entry) *entry {
+	m.buffer = append(append(m.buffer[:0], record.ID...), 0)
+	m.buffer = append(append(append(m.buffer, record.Attributes...), 0), record.Row...)
+	input := sha256.Sum256(m.buffer)
+	old, mapped := known[input], (*resource)(nil)
+	if old != nil {
+		mapped = old.resource
+	} else {
 		mapped = m.resource(record, isGroup)
 		mapped.input = input
 	}
 	if len(record.Keys) == 0 && mapped.id != "" {
 		record.Keys = []string{mapped.id}
 	}
+	place := cmp.Or(record.Place, mapped.id, mapped.name)
+	if old != nil && old.place == place && old.refused == record.Problem &&
+		areKeysOf(old.keys, record.Keys) && areKeysOf(old.members, record.Members) && areKeysOf(old.memberOf, record.MemberOf) {
+		return old
+	}
 	return &entry{
-		resource: mapped, place: cmp.Or(record.Place, mapped.id, mapped.name), refused: record.Problem,
+		resource: mapped, place: place, refused: record.Problem,
 		keys: keysOf(record.Keys), members: keysOf(record.Members), memberOf: keysOf(record.MemberOf),
 	}
+}
+
+func areKeysOf(keys []key, texts []string) bool {
+	return slices.EqualFunc(keys, texts, func(k key, text string) bool { return k == keyOf(text) })
 }
 
 func keysOf(texts []string) []key {
 	keys := make([]key, len(texts))
 	for i, text := range texts {
-		keys[i] = unique.Make(text)
+		keys[i] = keyOf(text)
 	}
 	return keys
 }

@@ -5,7 +5,6 @@ import (
 	"crypto/sha256"
 	"errors"
 	"time"
-	"unique"
 
 	"github.com/scimbridge/scimbridge/internal/scim"
 	"github.com/scimbridge/scimbridge/queue"
@@ -16,7 +15,7 @@ const listPage = 1000
 // stored is what a comparison needs of a user or a group in the store.
 type stored struct {
 	identity
-	id      key
+	id      string
 	isGroup bool
 	sum     digest
 
@@ -51,7 +50,7 @@ func newMirror() *mirror {
 func storedUser(user queue.User) stored {
 	s := stored{
 		identity: identity{record: user.Standing.Record, name: user.UserName, externalID: user.ExternalID},
-		id:       unique.Make(user.ID), sum: sha256.Sum256(user.Document),
+		id:       user.ID, sum: sha256.Sum256(user.Document),
 		active: user.Active, refused: !user.Standing.RefusedDeactivation.IsZero(),
 	}
 	// An IdP may have reactivated the user while the source took pushes.
@@ -64,10 +63,14 @@ func storedUser(user queue.User) stored {
 	return s
 }
 
+func (s *stored) isSameUser(other stored) bool {
+	return s.identity == other.identity && s.sum == other.sum && s.active == other.active && s.absent.Equal(other.absent) && s.refused == other.refused
+}
+
 func storedGroup(group queue.Group) stored {
 	s := stored{
 		identity: identity{name: group.DisplayName, externalID: group.ExternalID},
-		id:       unique.Make(group.ID), isGroup: true, sum: sha256.Sum256(group.Document),
+		id:       group.ID, isGroup: true, sum: sha256.Sum256(group.Document),
 	}
 	document, _ := scim.Decode(group.Document) // a group without a record is matched by its name
 	if extension, ok := document[recordURN].(map[string]any); ok {
@@ -79,6 +82,7 @@ func storedGroup(group queue.Group) stored {
 // loadMirror lists the store. It reads the members only of the groups that differ from those in before.
 func loadMirror(ctx context.Context, store queue.Directory, source string, before *mirror) (*mirror, error) {
 	m := newMirror()
+	m.byID, m.users.byName = make(map[key]*stored, len(before.byID)), make(map[string]*stored, len(before.users.byName))
 	for page := (queue.Page{Limit: listPage}); ; {
 		users, _, err := store.ListUsers(ctx, source, page)
 		if err != nil {
@@ -88,7 +92,12 @@ func loadMirror(ctx context.Context, store queue.Directory, source string, befor
 			break
 		}
 		for _, user := range users {
-			m.put(storedUser(user))
+			s := storedUser(user)
+			if old := before.byID[keyOf(s.id)]; old != nil && old.isSameUser(s) {
+				m.add(old) // or the two mirrors would take twice the memory
+			} else {
+				m.add(new(s))
+			}
 			page.After = user.Seq
 		}
 	}
@@ -100,7 +109,7 @@ func loadMirror(ctx context.Context, store queue.Directory, source string, befor
 		for _, group := range groups {
 			s := m.put(storedGroup(group))
 			s.version, page.After = group.Version, group.Seq
-			if old := before.byID[s.id]; old != nil && old.version == s.version {
+			if old := before.byID[keyOf(s.id)]; old != nil && old.version == s.version {
 				s.members = old.members
 				continue
 			}
@@ -110,7 +119,7 @@ func loadMirror(ctx context.Context, store queue.Directory, source string, befor
 			}
 			s.members = make([]key, len(members))
 			for i, member := range members {
-				s.members[i] = unique.Make(member.ID)
+				s.members[i] = keyOf(member.ID)
 			}
 		}
 	}
@@ -123,12 +132,17 @@ func (m *mirror) table(isGroup bool) *table {
 	return &m.users
 }
 
+func (m *mirror) add(s *stored) *stored {
+	t := m.table(s.isGroup)
+	m.byID[keyOf(s.id)], t.byName[scim.Fold(s.name)], t.list = s, s, append(t.list, s)
+	return s
+}
+
 // put adds or updates a user or a group, and keeps a group's members.
 func (m *mirror) put(next stored) *stored {
-	t, s := m.table(next.isGroup), m.byID[next.id]
+	t, s := m.table(next.isGroup), m.byID[keyOf(next.id)]
 	if s == nil {
-		s = new(stored)
-		m.byID[next.id], t.list = s, append(t.list, s)
+		return m.add(new(next))
 	}
 	t.freeName(s)
 	next.members = s.members
@@ -140,7 +154,7 @@ func (m *mirror) put(next stored) *stored {
 // remove leaves the id among the members of other groups. A comparison skips an id that it does not know.
 func (m *mirror) remove(s *stored) {
 	m.table(s.isGroup).freeName(s)
-	delete(m.byID, s.id)
+	delete(m.byID, keyOf(s.id))
 }
 
 func (t *table) freeName(s *stored) {
@@ -153,7 +167,7 @@ func (t *table) freeName(s *stored) {
 func (m *mirror) all(isGroup bool) []*stored {
 	list := make([]*stored, 0, len(m.table(isGroup).list))
 	for _, s := range m.table(isGroup).list {
-		if m.byID[s.id] != nil {
+		if m.byID[keyOf(s.id)] != nil {
 			list = append(list, s)
 		}
 	}

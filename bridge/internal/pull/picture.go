@@ -3,7 +3,6 @@ package pull
 import (
 	"context"
 	"slices"
-	"unique"
 
 	"github.com/scimbridge/scimbridge/internal/plugin/host"
 )
@@ -38,8 +37,8 @@ type change struct {
 
 // read runs one read. It maps only the records that differ from the picture's.
 func (p *picture) read(ctx context.Context, plugin Plugin, m *mapper, since host.Token) (got reading, err error) {
-	var knownUsers, knownGroups map[digest]*resource
-	add := func(changes []change, records []host.Record, isGroup bool, known map[digest]*resource) []change {
+	var knownUsers, knownGroups map[digest]*entry
+	add := func(changes []change, records []host.Record, isGroup bool, known map[digest]*entry) []change {
 		for _, record := range records {
 			if record.Gone {
 				changes = append(changes, change{record: m.idPrefix + record.ID})
@@ -52,17 +51,17 @@ func (p *picture) read(ctx context.Context, plugin Plugin, m *mapper, since host
 	}
 	got.ReadResult, err = plugin.Read(ctx, since, m.rules.Fields, func(page host.Page) {
 		if knownUsers == nil && len(page.Users)+len(page.Groups) > 0 {
-			knownUsers, knownGroups = p.users.resources(), p.groups.resources()
+			knownUsers, knownGroups = p.users.byInput(), p.groups.byInput()
 		}
 		got.users, got.groups = add(got.users, page.Users, false, knownUsers), add(got.groups, page.Groups, true, knownGroups)
 	})
 	return got, err
 }
 
-func (e entries) resources() map[digest]*resource {
-	known := make(map[digest]*resource, len(e.list))
+func (e entries) byInput() map[digest]*entry {
+	known := make(map[digest]*entry, len(e.list))
 	for _, each := range e.list {
-		known[each.input] = each.resource
+		known[each.input] = each
 	}
 	return known
 }
@@ -113,7 +112,7 @@ func (e *entries) remove(changes []change, kind string, lost map[key]key) (lates
 				if e.privateKeys == nil {
 					e.privateKeys = map[string]key{}
 				}
-				lost[k] = unique.Make("\x00" + kind + old.record)
+				lost[k] = keyOf("\x00" + kind + old.record)
 				e.privateKeys[old.record] = lost[k]
 			}
 		}

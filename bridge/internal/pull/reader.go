@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"time"
@@ -22,6 +23,8 @@ import (
 const (
 	// retryDelay is the longest wait after a read that has failed.
 	retryDelay = time.Minute
+	// A read that writes more than largeRead users leaves far more memory in use than later reads need.
+	largeRead = 10_000
 	// minPoll keeps a plugin from having the bridge ask without a pause.
 	minPoll = 100 * time.Millisecond
 )
@@ -126,6 +129,9 @@ func (r *Reader) Run(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
+		if result.read.Counts[api.UserAdded]+result.read.Counts[api.UserUpdated] > largeRead {
+			debug.FreeOSMemory()
+		}
 		r.conclude(ctx, req, result.err)
 		if req.reply != nil {
 			req.reply <- result
@@ -203,6 +209,10 @@ func (r *Reader) readOnce(ctx context.Context, req request) (read api.SourceRead
 		}
 	}
 	d := compare(&r.picture, r.mirror, r.mapper, terms{now: time.Now(), lost: r.lost, confirmed: req.confirmed})
+	if d.lacksDocuments() {
+		r.picture = picture{} // every record is then mapped anew
+		return r.readOnce(ctx, req)
+	}
 	read = d.report(r.options.Name)
 	if err := r.noteHold(ctx, state, d, req.confirmed); err != nil {
 		return read, err
@@ -213,6 +223,7 @@ func (r *Reader) readOnce(ctx context.Context, req request) (read api.SourceRead
 			return read, fmt.Errorf("its changes could not all be stored: %w", err)
 		}
 	}
+	d.compact()
 	if req.poll {
 		r.lost = r.lost.plus(d.lacks)
 	} else if d.held == nil {
