@@ -24,7 +24,16 @@ type entry struct {
 	attributes map[string][]string
 }
 
-func (e entry) all(name string) []string { return e.attributes[strings.ToLower(name)] }
+// all folds the name without allocating, since a large read calls it millions of times. Attribute names are ASCII.
+func (e entry) all(name string) []string {
+	lower := append(make([]byte, 0, 64), name...)
+	for i, c := range lower {
+		if 'A' <= c && c <= 'Z' {
+			lower[i] += 'a' - 'A'
+		}
+	}
+	return e.attributes[string(lower)]
+}
 
 func (e entry) first(name string) string {
 	if all := e.all(name); len(all) > 0 {

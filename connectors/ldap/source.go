@@ -48,9 +48,8 @@ type source struct {
 	session *session
 	feed    feed
 	// token is that of the last read, and empty if a later read has begun.
-	token string
-	// known describes the entries as of the last read that ended.
-	known   catalog
+	token   string
+	known   *catalog
 	pending *wholeRead
 }
 
@@ -69,7 +68,7 @@ func openSource(_ context.Context, config *plugins.Config) (plugins.Source, erro
 	if size := settings.Int("page_size"); size < 1 || size > maxPageSize {
 		problems = append(problems, &plugins.SettingError{Setting: "page_size", Problem: fmt.Sprintf("must be from 1 to %d", maxPageSize)})
 	}
-	src := &source{layout: layout, pool: &pool{server: server}, log: config.Log}
+	src := &source{layout: layout, pool: &pool{server: server}, log: config.Log, known: newCatalog()}
 	for _, dn := range settings.List("skip_referrals") {
 		src.skipped = append(src.skipped, dnKey(dn))
 	}
@@ -158,7 +157,8 @@ func (src *source) begin(s *session, req plugins.ReadRequest) (plugins.ReadRespo
 			return plugins.ReadResponse{}, err
 		}
 	}
-	src.pending = &wholeRead{kinds: src.kinds, found: newCatalog(len(src.known.dns))}
+	src.known.round++
+	src.pending = &wholeRead{kinds: src.kinds}
 	return src.nextPage(s)
 }
 

@@ -65,11 +65,12 @@ func (src *source) readByID(s *session, ids []string, page *plugins.ReadResponse
 					enough = false
 					return
 				}
-				if _, known := src.known.dns[r.ID]; !known {
+				if _, known := src.known.entries[r.ID]; !known {
 					newcomers = append(newcomers, r.Place)
 				}
 				found[r.ID] = true
-				src.known.put(r, due)
+				src.known.put(r)
+				src.known.setDue(r.ID, due)
 				k.add(page, r)
 			})
 		}
@@ -91,7 +92,7 @@ func (src *source) readByID(s *session, ids []string, page *plugins.ReadResponse
 		}
 	}
 	for _, id := range ids {
-		if _, known := src.known.dns[id]; known && !found[id] {
+		if _, known := src.known.entries[id]; known && !found[id] {
 			src.known.remove(id)
 			gone := plugins.Record{ID: id, Gone: true}
 			page.Users, page.Groups = append(page.Users, gone), append(page.Groups, gone)

@@ -12,47 +12,6 @@ import (
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
-// A catalog is what the source remembers of the entries that it has reported.
-type catalog struct {
-	// dns holds each entry's DN, as a key, by its id.
-	dns map[string]string
-	// ids is the reverse of dns. It also has managers who are not read.
-	ids map[string]string
-	// due holds when time alone makes a user active or inactive, by id.
-	due map[string]time.Time
-}
-
-func newCatalog(size int) catalog {
-	return catalog{make(map[string]string, size), make(map[string]string, size), map[string]time.Time{}}
-}
-
-func (c catalog) put(r plugins.Record, due time.Time) {
-	if r.ID == "" {
-		return
-	}
-	// The clones keep the rest of the entry from staying in memory.
-	id, dn := strings.Clone(r.ID), strings.Clone(r.Keys[0])
-	c.dns[id], c.ids[dn] = dn, id
-	delete(c.due, id)
-	if !due.IsZero() {
-		c.due[id] = due
-	}
-}
-
-func (c catalog) remove(id string) {
-	if c.ids[c.dns[id]] == id {
-		delete(c.ids, c.dns[id])
-	}
-	delete(c.dns, id)
-	delete(c.due, id)
-}
-
-// renamed reports whether the record had another DN.
-func (c catalog) renamed(r plugins.Record) bool {
-	former, known := c.dns[r.ID]
-	return known && former != r.Keys[0]
-}
-
 // A wholeRead is a read of every entry, between two pages.
 //
 // A directory has no snapshot to read from, and OpenLDAP updates groups only some time
@@ -63,7 +22,6 @@ type wholeRead struct {
 	kinds  []kind
 	cookie []byte
 	cursor string
-	found  catalog
 	// renamed waits for the last page, when it is known which former DNs are free.
 	renamed plugins.ReadResponse
 }
@@ -83,10 +41,11 @@ func (src *source) nextPage(s *session) (page plugins.ReadResponse, err error) {
 	}
 	k := read.kinds[0]
 	read.cookie, err = src.readPage(s, k, k.filter, read.cookie, func(r plugins.Record, due time.Time) {
-		read.found.put(r, due)
+		src.known.setDue(r.ID, due)
 		if src.known.renamed(r) {
 			k.add(&read.renamed, r)
 		} else {
+			src.known.put(r)
 			k.add(&page, r)
 		}
 	})
@@ -104,15 +63,20 @@ func (src *source) nextPage(s *session) (page plugins.ReadResponse, err error) {
 	return page, nil
 }
 
-func (read *wholeRead) addFormerDNs(known catalog) {
+// addFormerDNs gives each renamed record its former DN, unless that is now another's.
+func (read *wholeRead) addFormerDNs(known *catalog) {
 	free := map[string]*plugins.Record{}
 	for _, records := range [][]plugins.Record{read.renamed.Users, read.renamed.Groups} {
 		for i, r := range records {
-			free[known.dns[r.ID]] = &records[i]
+			free[known.entries[r.ID].dn] = &records[i]
 		}
 	}
-	for _, dn := range read.found.dns {
-		delete(free, dn)
+	for _, r := range slices.Concat(read.renamed.Users, read.renamed.Groups) {
+		known.put(r)
+	}
+	known.dropUnseen()
+	for _, listed := range known.entries {
+		delete(free, listed.dn)
 	}
 	for dn, r := range free {
 		r.Keys = append(r.Keys, dn)
@@ -133,7 +97,7 @@ func (src *source) lastPages(s *session) (page plugins.ReadResponse) {
 		page.Next = read.cursor
 		return page
 	}
-	src.known, src.pending, src.token = read.found, nil, rand.Text()
+	src.pending, src.token = nil, rand.Text()
 	page.Whole, page.Token = true, src.token
 	return page
 }
@@ -185,21 +149,15 @@ func (src *source) readPage(s *session, k kind, filter string, cookie []byte, ta
 
 // managerID is empty for a manager who does not exist on this server.
 func (src *source) managerID(s *session, dn string) (string, error) {
-	key, present := memberKey(dn), src.known
-	if src.pending != nil {
-		present = src.pending.found
-	}
-	if id, ok := present.ids[key]; ok {
-		return id, nil
-	}
-	if id := src.known.ids[key]; src.known.dns[id] == key {
+	key := memberKey(dn)
+	if id, ok := src.known.manager(key); ok {
 		return id, nil
 	}
 	manager, _, err := s.read(dn, src.id)
 	if err = ignoreCodes(err, goldap.LDAPResultReferral, goldap.LDAPResultInsufficientAccessRights); err != nil {
 		return "", err
 	}
-	present.ids[strings.Clone(key)] = src.idOf(manager)
+	src.known.putManager(key, src.idOf(manager))
 	return src.idOf(manager), nil
 }
 

@@ -46,8 +46,8 @@ var openLDAPDialect = dialect{
 	groupClass: equalsAny(objectClass, []string{"groupOfNames", "groupOfUniqueNames", "groupOfMembers", "posixGroup"}),
 	logins:     []string{"uid"},
 	values: map[string][]string{
-		"displayName": {"displayname", "cn"}, "name.givenName": {"givenname"}, "name.familyName": {"sn"}, "title": {"title"},
-		enterprise + "employeeNumber": {"employeenumber"}, enterprise + "department": {"departmentnumber"},
+		"displayName": {"displayName", "cn"}, "name.givenName": {"givenName"}, "name.familyName": {"sn"}, "title": {"title"},
+		enterprise + "employeeNumber": {"employeeNumber"}, enterprise + "department": {"departmentNumber"},
 	},
 	state:       []string{endTime, startTime, lockedTime, shadowExpire, accountLock, principalExpiration, accountControl},
 	members:     []string{"member", "uniqueMember", "memberUid"},
@@ -60,8 +60,8 @@ var adDialect = dialect{
 	userClass: allOf("(sAMAccountType=805306368)", not(builtIn)), groupClass: "(objectClass=group)",
 	logins: []string{"userPrincipalName", accountName},
 	values: map[string][]string{
-		"displayName": {"displayname", "cn"}, "name.givenName": {"givenname"}, "name.familyName": {"sn"}, "title": {"title"},
-		enterprise + "employeeNumber": {"employeenumber", "employeeid"}, enterprise + "department": {"department"},
+		"displayName": {"displayName", "cn"}, "name.givenName": {"givenName"}, "name.familyName": {"sn"}, "title": {"title"},
+		enterprise + "employeeNumber": {"employeeNumber", "employeeID"}, enterprise + "department": {"department"},
 	},
 	state:       []string{accountControl, accountExpires},
 	members:     []string{"member"},
@@ -199,9 +199,7 @@ func (l *layout) fillUser(r *plugins.Record, e entry, now time.Time) (due time.T
 	set("userName", cmp.Or(login, email))
 	set(`emails[type eq "work"].value`, email)
 	for path, candidates := range l.values {
-		if i := slices.IndexFunc(candidates, func(name string) bool { return e.first(name) != "" }); i >= 0 {
-			set(path, e.first(candidates[i]))
-		}
+		set(path, e.firstOf(candidates))
 	}
 	for _, uid := range e.all("uid") {
 		r.Keys = append(r.Keys, uidKey(uid))
@@ -211,6 +209,15 @@ func (l *layout) fillUser(r *plugins.Record, e entry, now time.Time) (due time.T
 	}
 	r.Row = l.row(e)
 	return v.nextChange(now)
+}
+
+func (e entry) firstOf(names []string) string {
+	for _, name := range names {
+		if value := e.first(name); value != "" {
+			return value
+		}
+	}
+	return ""
 }
 
 // preferredValue returns, of several values, the one in the DN.
