@@ -221,3 +221,16 @@ target "t" {
 		":8: a source cannot set id", `:9: there is no function "lowre"`, `:11: source "a" needs the setting path`, `:12: the csv connector has no setting "pth"`,
 		":16: every is only for a source that has a connector", ":19: the sql connector cannot be a source", ":22: the csv connector cannot be a target")
 }
+
+func TestADepartmentOutlastsItsAbsentAndUnreadableMembers(t *testing.T) {
+	t.Parallel()
+	a, dir := newApp(t), t.TempDir()
+	writePeople(t, dir, "1,a@example.com,Active,IT", "2,b@example.com,Active,IT", "3,c@example.com,Active,Legal", "4,d@example.com,Active,Post", "5,e@example.com,Active,Sales")
+	b := bridgetest.Start(t, hrSource(dir, "1h")+a.target(mirrored))
+	a.has(b, "a b c d e")
+	// e has two contracts, and both have ended.
+	writePeople(t, dir, "1,,Active,IT", "2,b@example.com,ACTIVE,Sales", "4,d@example.com,Active,Sales", "5,e@example.com,Left,Sales", "5,e@example.com,Retired,Sales")
+	same(t, "the changes", counts(sync(b)), "absent:1 deactivated:1 group_deleted:1 member_added:2 member_removed:1 updated:2")
+	a.has(b, "-c -e a b d")
+	same(t, "the departments", a.members("IT")+"/"+a.members("Legal")+"/"+a.members("Sales"), "a/c/b d e")
+}

@@ -12,12 +12,17 @@ import (
 // directory's stable id for a person.
 
 // CreateFromRecord stores a new user together with their groups, so that no target sees them without.
-func (s Source) CreateFromRecord(ctx context.Context, record string, r scim.Resource, groups []string) (queue.User, error) {
-	user := queue.User{Source: s.Name, Active: true, Standing: queue.Standing{Record: record}}
+// earlier is the standing of an absent user who had to give up the name. Their block passes on, as a deleted user's does.
+func (s Source) CreateFromRecord(ctx context.Context, record string, r scim.Resource, groups []string, earlier queue.Standing) (queue.User, error) {
+	user := queue.User{Source: s.Name, Active: true, Standing: queue.Standing{Record: record, Blocked: earlier.Blocked, BlockReason: earlier.BlockReason}}
 	if err := fillUser(&user, r); err != nil {
 		return queue.User{}, err
 	}
-	stored, err := s.Directory.CreateUserIn(ctx, user, groups, received(user))
+	events := received(user)
+	if !earlier.Blocked.IsZero() {
+		events = append(events, queue.Event{Kind: queue.Notice, Detail: "the user is blocked, because the absent user who had the same userName is blocked"})
+	}
+	stored, err := s.Directory.CreateUserIn(ctx, user, groups, events)
 	return stored, nameConflict(err, "userName", user.UserName)
 }
 

@@ -35,13 +35,15 @@ type writer struct {
 	read *api.SourceRead
 	// begun holds the pairs whose write has begun.
 	begun map[*pair]bool
+	// vacated holds, by folded name, the standing of each user who was renamed to free that name.
+	vacated map[string]queue.Standing
 }
 
 // apply stores a diff. Leavers go first. A member joins the new group before they leave the old one, and
 // has their groups before they become active, so no target sees a state that gives or takes access by mistake.
 func apply(ctx context.Context, d *diff, options Options, now time.Time, read *api.SourceRead) error {
 	w := &writer{
-		diff: d, options: options, now: now, read: read, begun: map[*pair]bool{},
+		diff: d, options: options, now: now, read: read, begun: map[*pair]bool{}, vacated: map[string]queue.Standing{},
 		ingest: ingest.Source{Directory: options.Store, Name: options.Name, NestedGroups: options.NestedGroups},
 	}
 	for _, step := range []func() error{
@@ -191,6 +193,7 @@ func (w *writer) renameAside(ctx context.Context, s *stored) error {
 	}
 	user, err := w.ingest.UpdateUser(ctx, s.id, ingest.Set("userName", name))
 	if err == nil {
+		w.vacated[scim.Fold(s.name)] = user.Standing
 		w.done(func() { w.mirror.put(storedUser(user)) })
 	}
 	return err
@@ -226,7 +229,7 @@ func (w *writer) putUser(ctx context.Context, p *pair) error {
 
 func (w *writer) createUser(ctx context.Context, p *pair, r scim.Resource) error {
 	groups, changes := storedOf(p.joins), []api.SourceChange{{Action: api.UserAdded, Name: p.name}}
-	user, err := w.ingest.CreateFromRecord(ctx, p.record, r, idsOf(groups))
+	user, err := w.ingest.CreateFromRecord(ctx, p.record, r, idsOf(groups), w.vacated[scim.Fold(p.name)])
 	if err != nil {
 		return err
 	}

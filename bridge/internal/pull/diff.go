@@ -51,7 +51,7 @@ type terms struct {
 func compare(p *picture, stored *mirror, m *mapper, t terms) *diff {
 	users, groups := stored.all(false), stored.all(true)
 	d := &diff{mirror: stored, mapper: m, users: pairUp(p.users.list, users, false, m)}
-	d.groups = pairUp(withNamedGroups(p.groups.list, d.users.pairs, &stored.groups, m), groups, true, m)
+	d.groups = pairUp(d.withNamedGroups(p.groups.list), groups, true, m)
 	d.resolveMembers(p)
 	d.compareMembers()
 	for _, user := range d.users.lacking {

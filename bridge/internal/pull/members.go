@@ -17,15 +17,20 @@ type memberEdit struct {
 
 // withNamedGroups adds a group for each name that the config's expression gives and no group has.
 // A name that only inactive users have makes no new group.
-func withNamedGroups(groups []*entry, users []*pair, stored *table, m *mapper) []*entry {
-	spellings := map[string]string{}
-	for _, user := range users {
+func (d *diff) withNamedGroups(groups []*entry) []*entry {
+	spellings, stored, m := map[string]string{}, &d.mirror.groups, d.mapper
+	for _, user := range d.users.pairs {
 		for _, name := range user.namedGroups() {
 			folded := scim.Fold(name)
 			// The order of the rows must not rename a group.
 			if known, ok := spellings[folded]; (!ok || name < known) && (!user.inactive || stored.byName[folded] != nil) {
 				spellings[folded] = name
 			}
+		}
+	}
+	for name, group := range stored.byName {
+		if _, named := spellings[name]; !named && m.rules.HasGroups() && strings.HasPrefix(group.record, m.namePrefix) && d.keepsMember(group) {
+			spellings[name] = group.name
 		}
 	}
 	for _, group := range groups {
@@ -41,6 +46,14 @@ func withNamedGroups(groups []*entry, users []*pair, stored *table, m *mapper) [
 		groups = append(groups, &entry{resource: m.namedGroup(name), place: "the group " + scim.Quote(name)})
 	}
 	return groups
+}
+
+// keepsMember reports whether a group has a user who stays in it without naming it: one who is absent, or has a bad record.
+func (d *diff) keepsMember(group *stored) bool {
+	return slices.ContainsFunc(group.members, func(id key) bool {
+		member := d.mirror.byID[id]
+		return member != nil && !member.isGroup && (d.isAbsent(member) || d.isUnknown(member))
+	})
 }
 
 func (p *pair) namedGroups() []string {
@@ -125,17 +138,11 @@ func (d *diff) compareMembers() {
 			d.compareGroup(group)
 		}
 	}
-	d.groups.lacking = slices.DeleteFunc(d.groups.lacking, func(group *stored) bool {
-		members := d.presentMembers(group)
-		d.before.memberships += len(members)
-		// A bad record may be the last one that names the group.
-		if strings.HasPrefix(group.record, d.mapper.namePrefix) && slices.ContainsFunc(members, d.isUnknown) {
-			d.groups.spared[group] = true
-			return true
-		}
-		d.lacks.memberships += len(members)
-		return false
-	})
+	for _, group := range d.groups.lacking {
+		members := len(d.presentMembers(group))
+		d.before.memberships += members
+		d.lacks.memberships += members
+	}
 }
 
 func (d *diff) presentMembers(group *stored) []*stored {

@@ -90,6 +90,8 @@ func (p *pairing) distrustDuplicates(byRecord map[string]*stored) {
 			candidates = slices.DeleteFunc(slices.Clone(all), func(each *pair) bool { return scim.Fold(each.name) != scim.Fold(s.name) })
 		}
 		agree := !slices.ContainsFunc(candidates, func(each *pair) bool { return each.input != candidates[0].input })
+		// Whichever of them is right, the user has left.
+		agree = agree || byRecord[record] != nil && !slices.ContainsFunc(candidates, func(each *pair) bool { return !each.inactive })
 		for i, each := range all {
 			if len(candidates) > 0 && agree && each == candidates[0] {
 				continue

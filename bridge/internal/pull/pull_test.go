@@ -239,10 +239,23 @@ func TestTheStoreFollowsARandomDirectory(t *testing.T) {
 func TestANewcomerWithALeaversLoginIsAnotherPerson(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, map[string]object{"u1": {name: "ada"}, "u2": {name: "bob"}, "g": {name: "Admins", members: []string{"u1"}}})
+	named := func(name string) queue.User {
+		users, err := r.store.FindUsers(t.Context(), "corp", queue.ByName, name)
+		return must(users, 0, err)[0]
+	}
+	if _, err := r.store.UpdateUser(t.Context(), "corp", named("ada").ID, func(user *queue.User) ([]queue.Event, error) {
+		user.Standing.Blocked = time.Now()
+		return nil, nil
+	}); err != nil {
+		t.Fatal(err)
+	}
 	delete(r.objects, "u1")
 	r.objects["u3"] = object{name: "ada"}
 	r.poll()
 	r.wantMembers("g")
+	if named("ada").Standing.Blocked.IsZero() {
+		t.Error("a new entry gets round the block")
+	}
 	if objects, absent := r.stored(); objects["u3"].name != "ada" || len(absent) != 1 || !strings.HasPrefix(absent[0], "former-") {
 		t.Errorf("got %v, and the absent %q", objects, absent)
 	}
