@@ -131,9 +131,9 @@ linters:
             - { pkg: github.com/scimbridge/scimbridge/mapping, desc: a connector uses only the SDK }
             - { pkg: github.com/scimbridge/scimbridge/queue, desc: a connector uses only the SDK }
         simulated:
-          files: ["$all", "!${config-path}/internal/simulator/**", "!${config-path}/cmd/scimbridge/internal/demo/**", "!$test"]
+          files: ["$all", "!${config-path}/internal/simulator/**", "!${config-path}/cmd/scimbridge/internal/demo/**", "!${config-path}/bench/**", "!$test"]
           deny:
-            - { pkg: github.com/scimbridge/scimbridge/internal/simulator, desc: a simulator is for tests and the demo }
+            - { pkg: github.com/scimbridge/scimbridge/internal/simulator, desc: a simulator is for testing and the demo }
         testutil:
           files: ["$all", "!${config-path}/internal/testutil/**", "!${config-path}/bench/**", "!$test"]
           deny:

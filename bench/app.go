@@ -13,29 +13,35 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
-// app stands in for a SCIM app that answers at once. It keeps only the names.
+// app stands in for a SCIM app. It keeps only names and members, and answers at once unless it has a delay.
 type app struct {
 	*httptest.Server
+	requests atomic.Int64
+	delay    atomic.Int64
 
-	mu    sync.Mutex
-	ids   map[string]int
-	names []string
-	// doubled is set if a user was created twice.
-	doubled   bool
+	mu          sync.Mutex
+	ids         map[string]int
+	names       []string
+	groups      []group
+	memberships map[membership]bool
+	// doubled is set if a user was created twice, or added to a group twice.
+	doubled bool
+	// writes counts those to users.
 	writes    int
 	lastWrite time.Time
 }
 
 func startApp() *app {
-	a := &app{ids: map[string]int{}}
+	a := &app{ids: map[string]int{}, memberships: map[membership]bool{}}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /ServiceProviderConfig", func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprint(w, `{"patch":{"supported":true},"filter":{"supported":true}}`)
 	})
-	mux.HandleFunc("GET /Groups", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, emptyList) })
+	a.serveGroups(mux)
 	mux.HandleFunc("GET /Users", a.search)
 	mux.HandleFunc("POST /Users", a.create)
 	mux.HandleFunc("PATCH /Users/{id}", func(w http.ResponseWriter, _ *http.Request) {
@@ -45,6 +51,8 @@ func startApp() *app {
 		w.WriteHeader(http.StatusNoContent)
 	})
 	a.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		a.requests.Add(1)
+		time.Sleep(time.Duration(a.delay.Load()))
 		w.Header().Set("Content-Type", "application/scim+json")
 		mux.ServeHTTP(w, r)
 	}))
@@ -58,7 +66,7 @@ func startDownApp() *app {
 	}))}
 }
 
-const emptyList = `{"totalResults":0,"Resources":[]}`
+func (a *app) setDelay(delay time.Duration) { a.delay.Store(int64(delay)) }
 
 // search finds one userName, or lists one page.
 func (a *app) search(w http.ResponseWriter, r *http.Request) {

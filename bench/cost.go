@@ -6,8 +6,6 @@ import (
 	"context"
 	"fmt"
 	"net/http"
-	"slices"
-	"strings"
 	"time"
 )
 
@@ -44,7 +42,7 @@ func (b *bench) cost(ctx context.Context) error {
 			return err
 		}
 	}
-	return b.compare("One-member PATCH", bridges, func(s *sizedBridge, i int) error { return s.addMembers(s.newUsers.ids[i : i+1]) })
+	return b.compare("One-member PATCH", bridges, func(s *sizedBridge, i int) error { return s.addMembers(s.group, s.newUsers.ids[i:i+1]) })
 }
 
 func (b *bench) compare(figure string, bridges [2]*sizedBridge, request func(*sizedBridge, int) error) error {
@@ -69,22 +67,8 @@ func (s *sizedBridge) fill(ctx context.Context) error {
 	if err := s.createAll(ctx, users); err != nil {
 		return err
 	}
-	group, err := decoded(s.send(http.MethodPost, "/Groups", `{"displayName":"Everyone"}`))
-	if err != nil {
-		return err
-	}
-	s.group = group.ID
-	for ids := range slices.Chunk(users.ids, 1000) {
-		if err := s.addMembers(ids); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (s *sizedBridge) addMembers(ids []string) error {
-	members := `[{"value":"` + strings.Join(ids, `"},{"value":"`) + `"}]`
-	_, err := s.send(http.MethodPatch, "/Groups/"+s.group, fmt.Sprintf(patchBody, "add", "members", members))
+	group, err := s.createGroup("Everyone", users.ids)
+	s.group = group
 	return err
 }
 

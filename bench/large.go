@@ -109,7 +109,7 @@ func (b *bench) carryInLargeStore(ctx context.Context, dir string, into, small s
 	}
 	defer s.stop()
 	for round := range b.rounds {
-		r, err := b.carryRound(ctx, "", "", startApps(1), b.newUsers())
+		r, err := b.carryRound(ctx, "", startApps(1), b.newUsers())
 		if err != nil {
 			return err
 		}

@@ -19,6 +19,8 @@ import (
 )
 
 const (
+	domain        = "@example.com"
+	groupPrefix   = "Team "
 	enterpriseURN = "urn:ietf:params:scim:schemas:extension:enterprise:2.0:User"
 	// userBody takes a name. It is about what an IdP's default mapping sends.
 	userBody = `{"schemas":["urn:ietf:params:scim:schemas:core:2.0:User","` + enterpriseURN + `"],` +
@@ -84,7 +86,31 @@ func (s *server) create(c userSet, i int) error {
 }
 
 func (s *server) changeTitle(c userSet, i int) error {
-	_, err := s.send(http.MethodPatch, "/Users/"+c.ids[i], fmt.Sprintf(patchBody, "replace", "title", fmt.Sprintf(`"Grade %d"`, rand.Uint32())))
+	return s.replace(c.ids[i], "title", fmt.Sprintf(`"Grade %d"`, rand.Uint32()))
+}
+
+// replace takes the value as JSON.
+func (s *server) replace(user, path, value string) error {
+	_, err := s.send(http.MethodPatch, "/Users/"+user, fmt.Sprintf(patchBody, "replace", path, value))
+	return err
+}
+
+func groupName(i int) string { return fmt.Sprintf("%s%d", groupPrefix, i) }
+
+// createGroup makes an empty group and then fills it, as IdPs do.
+func (s *server) createGroup(name string, users []string) (id string, err error) {
+	group, err := decoded(s.send(http.MethodPost, "/Groups", fmt.Sprintf(`{"displayName":%q}`, name)))
+	for ids := range slices.Chunk(users, 1000) {
+		if err == nil {
+			err = s.addMembers(group.ID, ids)
+		}
+	}
+	return group.ID, err
+}
+
+func (s *server) addMembers(group string, users []string) error {
+	members := `[{"value":"` + strings.Join(users, `"},{"value":"`) + `"}]`
+	_, err := s.send(http.MethodPatch, "/Groups/"+group, fmt.Sprintf(patchBody, "add", "members", members))
 	return err
 }
 

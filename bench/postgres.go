@@ -38,7 +38,7 @@ func (b *bench) postgres(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		r, err := b.carryRound(ctx, store, "", startApps(1), max(users/2, 1))
+		r, err := b.carryRound(ctx, store, startApps(1), max(users/2, 1))
 		into.add(carried, r)
 		return err
 	})
@@ -52,14 +52,14 @@ func (b *bench) postgres(ctx context.Context) error {
 	return nil
 }
 
-// database is a PostgreSQL server with its default settings, so its commits are synced.
+// database is a PostgreSQL server with its default settings, so its commits are synced unless an option says otherwise.
 type database struct {
 	dir, url string
 	server   *exec.Cmd
 	stores   int
 }
 
-func startPostgres(ctx context.Context, parent string) (_ *database, err error) {
+func startPostgres(ctx context.Context, parent string, options ...string) (_ *database, err error) {
 	programs, err := postgresPrograms()
 	if err != nil {
 		return nil, err
@@ -100,7 +100,7 @@ func startPostgres(ctx context.Context, parent string) (_ *database, err error) 
 		return nil, err
 	}
 	db.url = "postgres://postgres:" + password + "@127.0.0.1:" + port
-	db.server = command("postgres", "-D", "data", "-h", "127.0.0.1", "-p", port, "--unix_socket_directories=")
+	db.server = command("postgres", append([]string{"-D", "data", "-h", "127.0.0.1", "-p", port, "--unix_socket_directories="}, options...)...)
 	if err := db.server.Start(); err != nil {
 		return nil, err
 	}

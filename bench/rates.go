@@ -14,16 +14,9 @@ const (
 	lookups = "Lookup by userName"
 	patches = "PATCH"
 	carried = "Carried to the app"
-	// carriedWide is carried with as many calls at once as the load has connections.
-	carriedWide = "Carried to the app, concurrency 32"
 )
 
-var (
-	intakeRates = []string{creates, patches, lookups}
-	carryRates  = []string{carried, carriedWide}
-	// carrySettings holds what each of carryRates adds to a target.
-	carrySettings = map[string]string{carriedWide: "concurrency = 32"}
-)
+var intakeRates = []string{creates, patches, lookups}
 
 // starter starts the server for one round.
 type starter func() (*server, error)
@@ -95,11 +88,10 @@ func (s *server) carryTo(ctx context.Context, apps appSet, before int, newUsers 
 	})
 }
 
-// carryRound is carryTo on a new bridge, and closes the apps. The config and the
-// settings add to the bridge's and to each target's.
-func (b *bench) carryRound(ctx context.Context, config, settings string, apps appSet, users int) (rate, error) {
+// carryRound is carryTo on a new bridge, and closes the apps. The config adds to the bridge's.
+func (b *bench) carryRound(ctx context.Context, config string, apps appSet, users int) (rate, error) {
 	defer apps.close()
-	s, err := b.startEmpty(ctx, config+apps.targets("app", settings))
+	s, err := b.startEmpty(ctx, config+apps.targets("app", ""))
 	if err != nil {
 		return rate{}, err
 	}
@@ -111,34 +103,14 @@ func (b *bench) carryRound(ctx context.Context, config, settings string, apps ap
 // carrying takes far longer.
 func (b *bench) newUsers() int { return max(b.users/2, 1) }
 
-func (b *bench) carry(ctx context.Context) error {
-	own, floor, err := b.compareWithFloor(ctx, func(into series) error {
-		for _, name := range carryRates {
-			r, err := b.carryRound(ctx, "", carrySettings[name], startApps(1), b.newUsers())
-			if err != nil {
-				return err
-			}
-			into.add(name, r)
-		}
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	for _, name := range carryRates {
-		b.report.share(name, own.median(name), "floor", floor.median(creates), goal{})
-	}
-	return nil
-}
-
 func (b *bench) targets(ctx context.Context) error {
 	const many = 10
 	users := max(b.users/8, 1)
-	one, err := b.carryRound(ctx, "", "", startApps(1), users)
+	one, err := b.carryRound(ctx, "", startApps(1), users)
 	if err != nil {
 		return err
 	}
-	all, err := b.carryRound(ctx, "", "", startApps(many), users)
+	all, err := b.carryRound(ctx, "", startApps(many), users)
 	if err != nil {
 		return err
 	}

@@ -13,7 +13,7 @@ import (
 )
 
 // goal is what a figure must reach, and what it aims for. The aim is the better
-// of the two, which tells whether more is better. The zero goal asks nothing.
+// of the two, which tells whether more is better. A goal without a must asks nothing.
 type goal struct {
 	must, aim float64
 	unit      string
@@ -55,7 +55,7 @@ func (g goal) format(value float64) string {
 	for ; ; decimals++ {
 		text := strconv.FormatFloat(value, 'f', decimals, 64)
 		shown, _ := strconv.ParseFloat(text, 64) // it was a number just now
-		if g == (goal{}) || g.verdict(shown) == g.verdict(value) {
+		if g.must == 0 || g.verdict(shown) == g.verdict(value) {
 			return text + g.unit
 		}
 	}
@@ -80,7 +80,7 @@ func newReport(out io.Writer) *report {
 
 func (r *report) row(figure, measured, beside string, result float64, g goal) {
 	judged := " | | "
-	if g != (goal{}) {
+	if g.must != 0 {
 		r.verdicts[g.verdict(result)]++
 		judged = fmt.Sprintf("%g%s | %g%s | %s", g.must, g.unit, g.aim, g.unit, g.verdict(result))
 	}
