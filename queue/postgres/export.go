@@ -149,7 +149,7 @@ func (x exporter) rest() error {
 		err := json.Unmarshal(state, &s.State)
 		return s, err
 	}, asIs, `SELECT name, state FROM source_states ORDER BY source`)
-	emitRows(x, scanEvent, func(e queue.Event) queue.Record { return queue.EventRecord{Event: e} }, selectEvents+`ORDER BY seq`)
+	emitRows(x, scanEvent, func(e queue.Event) queue.Record { return queue.EventRecord{Event: e} }, x.with+selectEvents+`ORDER BY seq`)
 	emitRows(x, scanValue[uint64], func(last uint64) queue.Record { return queue.JournalRecord{Last: last} }, `SELECT last FROM journal WHERE last > 0`)
 	return x.send()
 }

@@ -14,6 +14,7 @@ import (
 // asVersion2 hides each table of version 1 behind a query that adds the columns of version 2.
 const asVersion2 = `WITH users AS (SELECT *, NULL::bytea AS standing FROM users),
 	groups AS (SELECT *, NULL::bytea AS former_names FROM groups),
+	events AS (SELECT *, ''::bytea AS actor FROM events),
 	targets AS (SELECT *, ''::bytea AS previous_name FROM targets) `
 
 // Records yields what [Store.Export] would, and writes nothing to the database. So it
