@@ -40,6 +40,9 @@ func adminToken(cfg *config.Config) (string, error) {
 // file.
 func ensureAdminToken(cfg *config.Config) (string, error) {
 	token, err := adminToken(cfg)
+	if api.IsPersonalToken(token) {
+		return "", errors.New("the admin token is a personal token, whose admin would become an owner for good; give the bridge a token of its own")
+	}
 	if !errors.Is(err, fs.ErrNotExist) {
 		return token, err
 	}
@@ -48,22 +51,4 @@ func ensureAdminToken(cfg *config.Config) (string, error) {
 	}
 	token = "sbadmin_" + rand.Text()
 	return token, os.WriteFile(adminTokenFile(cfg), []byte(token+"\n"), 0o600)
-}
-
-// Connect returns a client for the running bridge that a config describes. It ignores
-// mistakes elsewhere in the config, so that a shell can ask for the status without the
-// targets' secrets.
-func Connect(configPath string) (*api.Client, error) {
-	cfg, problems := config.Load(configPath)
-	if cfg.DataDir == "" {
-		return nil, problems.Err()
-	}
-	token, err := adminToken(cfg)
-	if errors.Is(err, fs.ErrNotExist) {
-		err = fmt.Errorf("%w: there is no admin token in the config or in %s; has the bridge been started?", api.ErrUnreachable, cfg.DataDir)
-	}
-	if err != nil {
-		return nil, errors.Join(err, problems.Err())
-	}
-	return &api.Client{URL: "http://" + dialAddress(cfg.Admin.Listen), Token: token}, nil
 }

@@ -78,6 +78,10 @@ func writeBackup(ctx context.Context, options Options, w io.Writer) (fileKey []b
 	if err != nil {
 		return nil, fmt.Errorf("%w\n%w", clientErr, err)
 	}
+	ctx, err = s.actAs(ctx, api.Owner, store)
+	if err != nil {
+		return nil, errors.Join(err, store.Close())
+	}
 	stopped := &admin.Service{Store: store, Log: s.log, Version: options.Version, EncryptionKey: s.config.EncryptionKey}
 	err = stopped.WriteBackup(ctx, w, api.ForBackup, func(key []byte) { fileKey = key })
 	return fileKey, errors.Join(err, store.Close())
@@ -87,7 +91,7 @@ func writeBackup(ctx context.Context, options Options, w io.Writer) (fileKey []b
 // config with mistakes: a default retention could cut the journal, and a missing key
 // could leave the store unencrypted.
 func (s *setup) openStoppedStore(ctx context.Context) (queue.Store, error) {
-	if err := s.problems.Err(); err != nil {
+	if err := errors.Join(requireLocal(), s.problems.Err()); err != nil {
 		return nil, err
 	}
 	return openStore(ctx, s.config, s.log)
@@ -147,10 +151,15 @@ func restore(ctx context.Context, s *setup, path, keyFile string, progress Progr
 	defer file.Close()
 	// A failed import rolls back. The file is still checked first, so that a bad file
 	// does not even create the data folder.
-	switch _, err := readBackup(ctx, file, "checking", progress, verifyWith(key)); {
+	var credential queue.Credential
+	switch _, err := readBackup(ctx, file, "checking", progress, s.verifyFinding(&credential, key)); {
 	case errors.Is(err, backup.ErrNoKey), errors.Is(err, backup.ErrWrongKey):
 		return restored, fmt.Errorf("cannot restore %s: %w; set the encryption_key that it was taken with, or name a file that holds that key with --key-file", path, err)
 	case err != nil:
+		return restored, fmt.Errorf("cannot restore %s: %w", path, err)
+	}
+	ctx, err = s.actWith(ctx, api.Owner, credential)
+	if err != nil {
 		return restored, fmt.Errorf("cannot restore %s: %w", path, err)
 	}
 	store, err := s.openStoppedStore(ctx)

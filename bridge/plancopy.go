@@ -19,7 +19,16 @@ import (
 // itself, because that would create it, migrate it and expire its old events.
 // running is nil if no bridge answers.
 func (s *setup) openCopy(ctx context.Context, running *api.Client) (store queue.Store, remove func(), err error) {
-	return s.openScratch(func(dir string) (queue.Store, error) { return s.copyInto(ctx, dir, running) })
+	if err := requireLocal(); err != nil && running == nil {
+		return nil, nil, fmt.Errorf("%w; %w", api.ErrUnreachable, err)
+	}
+	return s.openScratch(func(dir string) (queue.Store, error) {
+		store, err := s.copyInto(ctx, dir, running)
+		if err == nil && running == nil {
+			_, err = s.actAs(ctx, api.Viewer, store)
+		}
+		return store, err
+	})
 }
 
 // openScratch has fill make a store in a temporary folder.
@@ -73,7 +82,7 @@ func (s *setup) copyInto(ctx context.Context, dir string, running *api.Client) (
 	}
 	download, err := running.Download(ctx, api.ForPlan)
 	if err != nil {
-		return store, err
+		return store, fmt.Errorf("a plan of another config file than the bridge's own takes a copy of all its data: %w", err)
 	}
 	defer download.Close()
 	_, err = backup.Restore(ctx, download, backup.FileKey(download.FileKey), store)

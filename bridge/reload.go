@@ -17,6 +17,7 @@ import (
 	"github.com/scimbridge/scimbridge/bridge/internal/config"
 	"github.com/scimbridge/scimbridge/bridge/internal/panics"
 	"github.com/scimbridge/scimbridge/bridge/internal/retry"
+	"github.com/scimbridge/scimbridge/bridge/internal/sso"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/queue"
 )
@@ -216,7 +217,9 @@ func (s *service) activate(next *setup, keepsRunner func(*targetPlugin) bool) {
 		sources = append(sources, auth.Source{Name: source.Name, Token: source.Token, Enabled: source.Enabled, Pulled: source.Pull != nil})
 	}
 	g.sourceRunners = s.activateSources(next, old, &served)
-	served.Auth = auth.New(auth.Options{Store: s.store, Sources: sources, AdminToken: s.adminToken, PublicURL: next.config.PublicURL, Log: s.log})
+	served.Auth = auth.New(auth.Options{
+		Store: s.store, Sources: sources, AdminToken: s.adminToken, SSO: sso.New(next.config.OIDC), PublicURL: next.config.PublicURL, Log: s.log,
+	})
 	g.scim, g.oauth = s.scimEndpoint(next, served.Auth), served.Auth.OAuth()
 	s.admin.Use(served)
 	s.current.Store(g)

@@ -58,7 +58,7 @@ func (s *service) serveReady(w http.ResponseWriter) {
 }
 
 func (s *service) privateRoutes() http.Handler {
-	adminAPI, metrics := admin.Handler(s.admin, s.adminToken, s.log), s.metrics.Handler()
+	adminAPI, metrics := admin.Handler(s.admin, s.log), s.metrics.Handler()
 	pages := console.New(console.Options{
 		Service: s.admin, AdminToken: s.adminToken, Context: s.ctx, Log: s.log,
 		PublicURL: func() string { return s.current.Load().config.PublicURL },

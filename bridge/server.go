@@ -10,6 +10,8 @@ import (
 	"net/http"
 	"strings"
 	"time"
+
+	"github.com/scimbridge/scimbridge/bridge/internal/config"
 )
 
 const (
@@ -34,25 +36,25 @@ func (s *server) url() string {
 
 // listen binds both listeners, or neither.
 func (s *service) listen() (public, private *server, err error) {
-	var secure *tls.Config
-	if files := s.config.TLS; files.CertFile != "" {
-		secure, err = tlsConfig(files.CertFile, files.KeyFile, s.log)
-		if err != nil {
-			return nil, nil, err
-		}
-	}
-	public, err = s.bind("listen", s.config.Listen, http.HandlerFunc(s.servePublic), secure)
+	public, err = s.bind("listen", s.config.Listen, http.HandlerFunc(s.servePublic), s.config.TLS)
 	if err != nil {
 		return nil, nil, err
 	}
-	private, err = s.bind("admin listen", s.config.Admin.Listen, s.privateRoutes(), nil)
+	private, err = s.bind("admin listen", s.config.Admin.Listen, s.privateRoutes(), s.config.Admin.TLS)
 	if err != nil {
 		return nil, nil, errors.Join(err, public.listener.Close())
 	}
 	return public, private, nil
 }
 
-func (s *service) bind(setting, address string, handler http.Handler, secure *tls.Config) (*server, error) {
+func (s *service) bind(setting, address string, handler http.Handler, files config.TLS) (_ *server, err error) {
+	var secure *tls.Config
+	if files.CertFile != "" {
+		secure, err = tlsConfig(files.CertFile, files.KeyFile, s.log)
+		if err != nil {
+			return nil, err
+		}
+	}
 	listener, err := net.Listen("tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("%w; free the address, or change %s in the config", err, setting)

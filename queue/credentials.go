@@ -5,8 +5,8 @@ import (
 	"time"
 )
 
-// Credentials holds the tokens and secrets with which an IdP authenticates. Secrets are
-// stored only as hashes.
+// Credentials holds the tokens and secrets with which IdPs and admins authenticate. Secrets
+// are stored only as hashes.
 type Credentials interface {
 	// ChangeCredentials applies the change atomically.
 	ChangeCredentials(ctx context.Context, change CredentialChange) error
@@ -30,6 +30,9 @@ type SourceState struct {
 	SwitchedOff time.Time `json:"switched_off,omitzero"`
 	// Called is roughly when the IdP last called with a valid credential.
 	Called time.Time `json:"called,omitzero"`
+	// Used is roughly when each token or client was last used, by its id. It is apart from the
+	// credentials, so that recording a use cannot undo a revocation.
+	Used map[string]time.Time `json:"used,omitempty"`
 	// Refused is roughly when the IdP was last refused with a credential of this source that
 	// has ended. The next call with a valid credential clears it. RefusedReason says which
 	// credential and why, such as "the token 1f2e3d4c5b6a7988 was revoked".
@@ -68,6 +71,8 @@ type CredentialChange struct {
 	// Take deletes these ids. If one is missing the change fails with
 	// ErrNotFound, so that of two uses of a one-time code only one succeeds.
 	Take []string
+	// Add stores these. If an id is in use the change fails with ErrNameTaken.
+	Add []Credential
 	// Put stores or replaces these.
 	Put    []Credential
 	Events []Event

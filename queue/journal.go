@@ -11,6 +11,14 @@ type journal interface {
 	Record(ctx context.Context, events ...Event) error
 	// Events returns matching events. Every filter uses an index.
 	Events(ctx context.Context, query EventQuery) ([]Event, error)
+	JournalSpan(ctx context.Context) (JournalSpan, error)
+}
+
+// JournalSpan says which Seqs the journal has. Events become visible in the order of their
+// Seqs, and are deleted in that order.
+type JournalSpan struct {
+	// Expired is the highest Seq that is no longer kept, and Last the highest that was assigned.
+	Expired, Last uint64
 }
 
 // Event is one entry of the journal. The store sets Seq and Time. A write to

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -10,15 +9,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/mapping"
 )
-
-const followInterval = 250 * time.Millisecond
 
 func (c *cli) logCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "log", Short: "Show the latest events in the journal", Args: arguments(0, 0)}
@@ -30,6 +26,7 @@ func (c *cli) logCommand() *cobra.Command {
 	cmd.Flags().Var(&timeFlag{}, "until", "only before then")
 	limit := cmd.Flags().Int("limit", 100, "at most this `many`")
 	follow := cmd.Flags().BoolP("follow", "f", false, "go on with new events, one a line, until interrupted")
+	after := cmd.Flags().Uint64("after", 0, "begin with the event that follows this `SEQ`, and say if some are missing")
 	return c.remote(cmd, func(ctx context.Context, client *api.Client, _ []string) error {
 		if *limit < 0 || *limit == 0 && !*follow {
 			return usageError(cmd, errors.New("--limit must be 1 or more, or 0 with --follow"))
@@ -43,10 +40,20 @@ func (c *cli) logCommand() *cobra.Command {
 		if err := checkNames(ctx, client, query); err != nil {
 			return err
 		}
-		if *follow {
-			return c.followEvents(ctx, client, query, *limit)
+		resume := cmd.Flags().Changed("after")
+		switch {
+		case *follow && resume:
+			return c.followEvents(ctx, client, query, *after)
+		case *follow:
+			return c.followLatest(ctx, client, query, *limit)
 		}
-		events, err := latestEvents(ctx, client, query, *limit)
+		var events api.Events
+		var err error
+		if resume {
+			events, err = c.earliestEvents(ctx, client, query, *after, *limit)
+		} else {
+			events, err = latestEvents(ctx, client, query, *limit)
+		}
 		if err != nil {
 			return err
 		}
@@ -114,43 +121,4 @@ func latestEvents(ctx context.Context, client *api.Client, query url.Values, lim
 		query.Set("before", strconv.FormatUint(page[0].Seq, 10))
 	}
 	return all, nil
-}
-
-// followEvents prints new events until ctx ends. It keeps trying while the bridge restarts.
-func (c *cli) followEvents(ctx context.Context, client *api.Client, query url.Values, limit int) error {
-	var after uint64
-	end, err := readEvents(ctx, client, url.Values{}, 1)
-	if err != nil {
-		return err
-	}
-	latest, err := latestEvents(ctx, client, query, limit)
-	for events := latest.Items; ctx.Err() == nil; events, err = readEvents(ctx, client, query, api.MaxPage) {
-		if err != nil && !errors.Is(err, api.ErrUnreachable) {
-			return err
-		}
-		for _, event := range events {
-			if err := c.printEvent(event); err != nil {
-				return err
-			}
-		}
-		for _, event := range slices.Concat(end, events) {
-			after = max(after, event.Seq)
-		}
-		query.Set("after", strconv.FormatUint(after, 10))
-		if len(events) < api.MaxPage {
-			select {
-			case <-ctx.Done():
-			case <-time.After(followInterval):
-			}
-		}
-	}
-	return nil
-}
-
-func (c *cli) printEvent(event api.Event) error {
-	if c.json {
-		return json.NewEncoder(c.stdout).Encode(event)
-	}
-	c.say("%s", strings.Join(slices.DeleteFunc(eventCells(event), func(cell string) bool { return cell == "" }), "  "))
-	return c.stdout.err
 }

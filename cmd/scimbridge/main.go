@@ -64,7 +64,7 @@ func (c *cli) rootCommand() *cobra.Command {
 		c.explainCommand(), c.reportCommand(), c.planCommand(), c.reloadCommand(), c.syncCommand(), c.reconcileCommand(),
 		c.pauseCommand(), c.resumeCommand(), c.heldCommand(), c.releaseCommand(),
 		c.blockCommand(), c.unblockCommand(), c.acceptCommand(), c.unholdCommand(),
-		c.tokenCommand(), c.backupCommand(), c.restoreCommand(),
+		c.tokenCommand(), c.adminCommand(), c.backupCommand(), c.restoreCommand(),
 		c.initCommand(), c.demoCommand(), c.pluginCommand(), c.importCommand(),
 	)
 	return root

@@ -74,9 +74,9 @@ func (c *cli) tokenListCommand() *cobra.Command {
 			return err
 		}
 		return show(c, list, func() {
-			table(c, "ID KIND STATE CREATED EXPIRES LABEL REDIRECTS", list.Items, func(t api.Credential) []string {
+			table(c, "ID KIND STATE CREATED USED EXPIRES LABEL REDIRECTS", list.Items, func(t api.Credential) []string {
 				return []string{
-					t.ID, kindName(t.Kind), string(t.State), stamp(t.Created), cmp.Or(stamp(t.Expires), "never"),
+					t.ID, kindName(t.Kind), string(t.State), stamp(t.Created), stamp(t.LastUsed), cmp.Or(stamp(t.Expires), "never"),
 					t.Label, strings.Join(t.RedirectURIs, " "),
 				}
 			})

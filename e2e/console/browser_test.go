@@ -29,7 +29,7 @@ func openBrowser(t *testing.T, base string) browser {
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(testserver.Chromium(t)), chromedp.DisableGPU, chromedp.WindowSize(1280, 900), chromedp.WSURLReadTimeout(2*time.Minute),
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("hide-scrollbars", true),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.Flag("no-proxy-server", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"), chromedp.Flag("no-proxy-server", true),
 		// The first two are chromedp's defaults. The rest only cost CPU: a new frame for each navigation, and the address bar's own pages.
 		chromedp.Flag("disable-features", "Translate,BlinkGenPropertyTrees,RenderDocument,WebUIOmniboxPopup,WebUIOmniboxAimPopup"),
 	)

@@ -56,7 +56,12 @@ type session struct{ base, cookie, csrf string }
 
 func newSession(t testing.TB, b *bridgetest.Bridge) session {
 	t.Helper()
-	cookie := send(t, http.MethodPost, b.AdminURL()+"/sign-in", url.Values{"token": {bridgetest.AdminToken}}).is(t, http.StatusSeeOther, "/").cookies[0]
+	return newSessionWith(t, b, bridgetest.AdminToken)
+}
+
+func newSessionWith(t testing.TB, b *bridgetest.Bridge, token string) session {
+	t.Helper()
+	cookie := send(t, http.MethodPost, b.AdminURL()+"/sign-in", url.Values{"token": {token}}).is(t, http.StatusSeeOther, "/").cookies[0]
 	s := session{base: b.AdminURL(), cookie: cookie.Name + "=" + cookie.Value}
 	s.csrf = regexp.MustCompile(`name="csrf" value="(\w+)"`).FindStringSubmatch(s.get(t, "/").body)[1]
 	return s
@@ -85,7 +90,7 @@ func TestOverPlainHTTP(t *testing.T) {
 	t.Run("TheCookieIsGuarded", func(t *testing.T) {
 		form := url.Values{"token": {" " + bridgetest.AdminToken + "\r\n"}}
 		cookie := send(t, http.MethodPost, signIn, form).cookies[0]
-		if !cookie.HttpOnly || cookie.SameSite != http.SameSiteStrictMode || cookie.MaxAge != 8*3600 || strings.Contains(cookie.Value, bridgetest.AdminToken) {
+		if !cookie.HttpOnly || cookie.SameSite != http.SameSiteLaxMode || cookie.MaxAge != 8*3600 || strings.Contains(cookie.Value, bridgetest.AdminToken) {
 			t.Errorf("got the cookie %s", cookie)
 		}
 		expect(t, send(t, http.MethodPost, signIn, form, "X-Forwarded-Proto", "https").cookies[0].Secure, "behind HTTPS the cookie is Secure")

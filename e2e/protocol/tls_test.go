@@ -8,12 +8,14 @@ import (
 	"encoding/pem"
 	"net"
 	"net/http"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/testutil/bridgetest"
 )
 
@@ -61,4 +63,29 @@ func TestTLSReloads(t *testing.T) {
 	}
 	writeFile(t, b, "key.pem", must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(renewed.key, "\n", "\r\n"))))
 	serves(renewed, "loaded a new TLS certificate")
+}
+
+func TestTheAdminListenerHasTLSOfItsOwn(t *testing.T) {
+	t.Parallel()
+	b, c := bridgetest.New(t, "admin {\n token = \""+bridgetest.AdminToken+"\"\n tls {\n cert_file = \"cert.pem\"\n key_file = \"key.pem\"\n}\n}\n"), newCertificate()
+	writeFile(t, b, "cert.pem", c.cert)
+	b.Refused("read the TLS key", "serve")
+	writeFile(t, b, "key.pem", c.key)
+	b.Launch()
+	if !strings.HasPrefix(b.AdminURL(), "https://") || !strings.HasPrefix(b.URL(), "http://") {
+		t.Fatalf("the listeners are at %s and %s", b.AdminURL(), b.URL())
+	}
+	want(t, send(t, c.client, http.MethodGet, b.AdminURL()+"/sign-in", ""), 200, "Sign in")
+	token := b.AddAdmin("vera", api.Viewer)
+
+	// A command refuses a certificate that is neither the config's nor from an authority.
+	writeFile(t, b, "cert.pem", newCertificate().cert)
+	b.Refused("its certificate is not the one in", "status")
+
+	// Without the config, the system's authorities count.
+	b.Env = []string{"SCIMBRIDGE_ADMIN_URL=" + b.AdminURL(), "SCIMBRIDGE_ADMIN_TOKEN=" + token}
+	b.Refused("certificate", "status")
+	writeFile(t, b, "authority.pem", c.cert)
+	b.Env = append(b.Env, "SSL_CERT_FILE="+filepath.Join(b.Dir, "authority.pem"))
+	b.Run("status")
 }

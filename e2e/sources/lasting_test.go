@@ -81,6 +81,7 @@ func TestOneNodeReadsASourceAndAnotherTakesOver(t *testing.T) {
 
 	one.Stop()
 	mentions(t, two.Run("sync", "hr", "--confirm", code), "7 users absent")
+	same(t, "who confirmed", two.Events("event=admin_action")[0].Actor, "admin token")
 	same(t, "the reader", pullStatus(two).Node, "two")
 	same(t, "the joiners", len(two.Events("event=user_received")), 9)
 }

@@ -310,6 +310,18 @@ type Event struct {
 // Events is a part of the journal, oldest first.
 type Events struct {
 	Items []Event `json:"items"`
+	// Cursor is set in the reply to a request with after.
+	Cursor *EventCursor `json:"cursor,omitempty"`
+}
+
+// EventCursor lets a reader go through the journal without a gap.
+type EventCursor struct {
+	// Next is the after of the next request. It also passes the events that did not match.
+	Next uint64 `json:"next"`
+	// Expired is the highest seq that retention has dropped. If it is above after, events were missed.
+	Expired uint64 `json:"expired"`
+	// Last is the journal's highest seq. If it is below after, an older backup was restored.
+	Last uint64 `json:"last"`
 }
 
 // Code is the kind of an [Error].

@@ -2,7 +2,9 @@ package api
 
 import (
 	"bytes"
+	"cmp"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -26,12 +28,24 @@ type Client struct {
 	// URL is the admin listener's, without a path.
 	URL   string
 	Token string
+	// transport is nil unless the client has TLS settings of its own.
+	transport *http.Transport
 }
 
-// noProxyClient ignores proxy settings and redirects, so that the admin token goes only to the bridge.
-var noProxyClient = &http.Client{
-	Transport:     &http.Transport{},
-	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+// NewTLSClient returns a client that checks the bridge's certificate in its own way.
+func NewTLSClient(url, token string, config *tls.Config) *Client {
+	return &Client{URL: url, Token: token, transport: &http.Transport{TLSClientConfig: config}}
+}
+
+var noProxy = &http.Transport{}
+
+// do ignores proxy settings and redirects, so that the admin token goes only to the bridge.
+func (c *Client) do(req *http.Request) (*http.Response, error) {
+	client := http.Client{
+		Transport:     cmp.Or(c.transport, noProxy),
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+	return client.Do(req)
 }
 
 // send returns the response if it is a success, and otherwise an error. The path is below Prefix.
@@ -51,7 +65,7 @@ func (c *Client) send(ctx context.Context, method, path string, request any, acc
 	req.Header.Set("Authorization", "Bearer "+c.Token)
 	req.Header.Set("Content-Type", "application/json")
 	req.Header.Set("Accept", accept)
-	resp, err := noProxyClient.Do(req)
+	resp, err := c.do(req)
 	if err != nil {
 		return nil, fmt.Errorf("%w at %s; is it running? (%w)", ErrUnreachable, c.URL, errors.Unwrap(err))
 	}

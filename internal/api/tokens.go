@@ -41,6 +41,8 @@ type Credential struct {
 	Expires      time.Time       `json:"expires,omitzero"`
 	Revoked      time.Time       `json:"revoked,omitzero"`
 	RedirectURIs []string        `json:"redirect_uris,omitempty"`
+	// LastUsed is precise to about a minute. A client is used whenever a token that was issued to it is.
+	LastUsed time.Time `json:"last_used,omitzero"`
 	// Grants are an OAuthClient's: client_credentials, authorization_code or both.
 	Grants []string `json:"grants,omitempty"`
 }

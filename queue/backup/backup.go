@@ -98,12 +98,16 @@ func Write(ctx context.Context, w io.Writer, store queue.Archive, release string
 }
 
 // Verify reads a backup to its end, and fails unless it is complete and intact.
-func Verify(r io.Reader, key Key) (Summary, error) {
+func Verify(r io.Reader, key Key) (Summary, error) { return Scan(r, key, func(queue.Record) {}) }
+
+// Scan is Verify that shows each record to see. The records count only if it succeeds.
+func Scan(r io.Reader, key Key, see func(queue.Record)) (Summary, error) {
 	file := reader{key: key}
-	for _, err := range file.records(r) {
+	for record, err := range file.records(r) {
 		if err != nil {
 			return Summary{}, err
 		}
+		see(record)
 	}
 	return file.summary, nil
 }

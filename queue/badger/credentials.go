@@ -17,6 +17,12 @@ func (s *Store) ChangeCredentials(ctx context.Context, change queue.CredentialCh
 				return rules.NotFound("credential", id)
 			}
 		}
+		for _, credential := range change.Add {
+			if b.has(credentialKey(credential.ID)) {
+				return rules.NameTaken(credential.ID)
+			}
+			b.putCredential(credential)
+		}
 		for _, credential := range change.Put {
 			b.putCredential(credential)
 		}

@@ -92,6 +92,13 @@ func (s *Store) Events(ctx context.Context, query queue.EventQuery) ([]queue.Eve
 	})
 }
 
+// JournalSpan implements [queue.Store].
+func (s *Store) JournalSpan(ctx context.Context) (queue.JournalSpan, error) {
+	return read(ctx, s, func(v *view) (queue.JournalSpan, error) {
+		return queue.JournalSpan{Expired: v.counter(expiredEventKey), Last: v.counter(lastEventKey)}, nil
+	})
+}
+
 // lastBefore returns the last Seq from after to last up to which every event is before the moment.
 func (v *view) lastBefore(moment time.Time, after, last uint64) uint64 {
 	return after + uint64(sort.Search(int(last-after), func(i int) bool { return v.reaches(after+1+uint64(i), moment) }))

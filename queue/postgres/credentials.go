@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/scimbridge/scimbridge/queue"
@@ -37,7 +38,15 @@ func (s *Store) ChangeCredentials(ctx context.Context, change queue.CredentialCh
 				return err
 			}
 		}
-		for _, credential := range change.Put {
+		for _, c := range change.Add {
+			// The row is a placeholder that holds the id. A concurrent change waits for it, and then fails.
+			_, err := fetchOne(t.call, rules.NameTaken(c.ID), scanValue[bool], `INSERT INTO credentials (id_key, source, created, body)
+				VALUES ($1, $2, $3, '') ON CONFLICT DO NOTHING RETURNING true`, key(c.ID), key(c.Source), c.Created)
+			if err != nil {
+				return err
+			}
+		}
+		for _, credential := range slices.Concat(change.Add, change.Put) {
 			if err := t.putCredential(credential); err != nil {
 				return err
 			}

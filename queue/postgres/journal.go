@@ -108,6 +108,14 @@ func (s *Store) Events(ctx context.Context, query queue.EventQuery) ([]queue.Eve
 	}, sql, args...)
 }
 
+// JournalSpan implements [queue.Store].
+func (s *Store) JournalSpan(ctx context.Context) (queue.JournalSpan, error) {
+	return readOne(ctx, s, nil, func(r row) (span queue.JournalSpan, err error) {
+		err = r.scan(&span.Expired, &span.Last)
+		return span, err
+	}, `SELECT coalesce((SELECT min(seq) - 1 FROM events), last), last FROM journal WHERE single`)
+}
+
 func (s *Store) runCleanup(ctx context.Context) {
 	ticker := time.NewTicker(rules.CleanupInterval(s.retention))
 	defer ticker.Stop()
@@ -126,20 +134,23 @@ func (s *Store) runCleanup(ctx context.Context) {
 
 func (s *Store) cleanUp(ctx context.Context) error {
 	return errors.Join(
-		s.deleteExpired(ctx, "events", "seq", "latest", s.retention),
-		s.deleteExpired(ctx, "credentials", "id_key", "clear_at", 0),
-		s.deleteExpired(ctx, "requests", "id", "expires", time.Minute),
-		s.deleteExpired(ctx, "nodes", "id", "expires", time.Hour),
+		// Events go strictly in order, so that the oldest one tells how far the journal has expired.
+		s.deleteExpired(ctx, "events", "seq", "latest", s.retention, `, seq LIMIT $2 FOR UPDATE`),
+		s.deleteExpired(ctx, "credentials", "id_key", "clear_at", 0, anyBatch),
+		s.deleteExpired(ctx, "requests", "id", "expires", time.Minute, anyBatch),
+		s.deleteExpired(ctx, "nodes", "id", "expires", time.Hour, anyBatch),
 	)
 }
 
-// deleteExpired deletes, in batches, the rows that are older than age. Nodes that run it at
-// the same time skip each other's rows.
-func (s *Store) deleteExpired(ctx context.Context, table, id, since string, age time.Duration) error {
+// anyBatch has nodes that clean up at the same time skip each other's rows.
+const anyBatch = ` LIMIT $2 FOR UPDATE SKIP LOCKED`
+
+// deleteExpired deletes the rows that are older than age. batch ends the query that picks some of them.
+func (s *Store) deleteExpired(ctx context.Context, table, id, since string, age time.Duration, batch string) error {
 	for {
 		count, err := readOne(ctx, s, nil, scanValue[int], `
 			WITH gone AS (DELETE FROM `+table+` WHERE `+id+` = ANY(ARRAY(
-				SELECT `+id+` FROM `+table+` WHERE `+since+` < now() - $1::interval ORDER BY `+since+` LIMIT $2 FOR UPDATE SKIP LOCKED)) RETURNING 1)
+				SELECT `+id+` FROM `+table+` WHERE `+since+` < now() - $1::interval ORDER BY `+since+batch+`)) RETURNING 1)
 			SELECT count(*) FROM gone`, age, rules.CleanupBatch)
 		if err != nil || count < rules.CleanupBatch {
 			return err

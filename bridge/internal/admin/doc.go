@@ -1,6 +1,9 @@
 // Package admin holds everything that an admin can see and do. [Service] has the
 // methods. [Handler] serves them as the HTTP API, and the console calls them directly.
 //
+// Each route of the API and of the console names the role that it needs. The Service checks
+// no role. It only passes on the context, which names the actor for the journal.
+//
 // A request about one target is an operation, and runs on the node that owns
 // the target. What happens depends on the target's state:
 //

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/sha256"
-	"crypto/subtle"
 	"encoding/json"
 	"errors"
 	"io"
@@ -85,24 +83,30 @@ func finish[Reply any](r *router, w http.ResponseWriter, reply Reply, err error)
 	}
 }
 
-func (r *router) requireToken(token string) http.Handler {
-	want := sha256.Sum256([]byte(token))
+// requireAdmin finds out who calls. Each route checks their role.
+func (r *router) requireAdmin(s *Service) http.Handler {
 	throttle := auth.NewThrottle(r.log)
 	return http.HandlerFunc(func(w http.ResponseWriter, req *http.Request) {
 		scheme, given, _ := strings.Cut(req.Header.Get("Authorization"), " ")
+		if !strings.EqualFold(scheme, "Bearer") {
+			given = ""
+		}
 		throttle.Delay(req, given)
-		got := sha256.Sum256([]byte(given))
-		if subtle.ConstantTimeCompare(got[:], want[:]) != 1 || !strings.EqualFold(scheme, "Bearer") {
+		caller, _, err := s.Auth().AdminWith(req.Context(), given)
+		if errors.Is(err, auth.ErrNoAdmin) {
+			const wrong = "the admin token is missing or wrong, or its admin was removed"
 			if wait := throttle.Fail(req); wait > 0 {
 				w.Header().Set("Retry-After", strconv.Itoa(int(wait.Seconds())))
-				r.fail(w, api.Errorf(api.Throttled, "the admin token is missing or wrong, and too many wrong ones came from this address"))
-				return
+				err = api.Errorf(api.Throttled, wrong+", and too many wrong ones came from this address")
+			} else {
+				w.Header().Set("WWW-Authenticate", "Bearer")
+				err = api.Errorf(api.Unauthorized, wrong)
 			}
-			w.Header().Set("WWW-Authenticate", "Bearer")
-			r.fail(w, api.Errorf(api.Unauthorized, "the admin token is missing or wrong"))
+		}
+		if err != nil {
+			r.fail(w, err)
 			return
 		}
-		caller := api.Admin{Name: queue.AdminTokenActor, Role: api.Owner}
 		r.mux.ServeHTTP(w, req.WithContext(context.WithValue(req.Context(), callerKey{}, caller)))
 	})
 }

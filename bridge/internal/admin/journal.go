@@ -36,6 +36,30 @@ func (s *Service) Events(ctx context.Context, query queue.EventQuery) (api.Event
 	return api.Events{Items: items}, err
 }
 
+// EventsAfter returns the earliest matching events after query.After, and where to go on.
+func (s *Service) EventsAfter(ctx context.Context, query queue.EventQuery) (api.Events, error) {
+	// The end is fixed first, so that the cursor passes no event that commits meanwhile.
+	span, err := s.Store.JournalSpan(ctx)
+	if err != nil {
+		return api.Events{}, err
+	}
+	if query.Before == 0 || query.Before > span.Last {
+		query.Before = span.Last + 1
+	}
+	events, err := s.Events(ctx, query)
+	if err != nil {
+		return events, err
+	}
+	next := max(query.After, query.Before-1)
+	if len(events.Items) == query.Limit {
+		next = last(events.Items).Seq
+	}
+	// What has expired is read last, so that it covers all that the query can have missed.
+	span, err = s.Store.JournalSpan(ctx)
+	events.Cursor = &api.EventCursor{Next: next, Expired: span.Expired, Last: span.Last}
+	return events, err
+}
+
 // findUserAnywhere looks in every source, unless one is named.
 func (s *Service) findUserAnywhere(ctx context.Context, source, who string) (queue.User, error) {
 	if source != "" {

@@ -15,8 +15,8 @@ import (
 
 // Handler serves the admin API. It checks the token before routing, so that a caller
 // without the token cannot learn which routes exist.
-func Handler(service *Service, token string, log zerolog.Logger) http.Handler {
-	return newRouter(service, log).requireToken(token)
+func Handler(service *Service, log zerolog.Logger) http.Handler {
+	return newRouter(service, log).requireAdmin(service)
 }
 
 func newRouter(s *Service, log zerolog.Logger) *router {
@@ -60,6 +60,7 @@ func newRouter(s *Service, log zerolog.Logger) *router {
 	r.accountRoutes(s)
 	r.sourceRoutes(s)
 	r.tokenRoutes(s)
+	r.adminRoutes(s)
 	r.backupRoutes(s)
 	r.mux.HandleFunc("/", func(w http.ResponseWriter, req *http.Request) {
 		r.fail(w, api.Errorf(api.NotFound, "there is no route %s %s", req.Method, req.URL.Path))
@@ -142,6 +143,9 @@ func (s *Service) serveEvents(req *http.Request) (api.Events, error) {
 	}
 	if p.err != nil {
 		return api.Events{}, p.err
+	}
+	if !query.NewestFirst {
+		return s.EventsAfter(req.Context(), query)
 	}
 	return s.Events(req.Context(), query)
 }

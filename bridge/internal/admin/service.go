@@ -73,7 +73,7 @@ func (s *Service) Use(setup Setup) {
 	s.removed.Clear()
 }
 
-// Auth returns the service that manages the sources' credentials.
+// Auth returns the service that manages the sources' credentials and the admins.
 func (s *Service) Auth() *auth.Service { return s.setup.Load().Auth }
 
 // Plan previews the config file on the bridge's disk.

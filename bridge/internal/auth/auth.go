@@ -6,11 +6,11 @@ import (
 	"net/http"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
 
+	"github.com/scimbridge/scimbridge/bridge/internal/sso"
 	"github.com/scimbridge/scimbridge/internal/scim"
 	"github.com/scimbridge/scimbridge/queue"
 )
@@ -22,8 +22,10 @@ const storeRetryAfter = 5 * time.Second
 type Options struct {
 	Store   queue.Credentials
 	Sources []Source
-	// AdminToken must be entered to give consent on the OAuth page. If it is empty, nobody can give consent.
+	// AdminToken is the bridge's own, which is an owner.
 	AdminToken string
+	// SSO is nil unless admins sign in through their IdP.
+	SSO *sso.Provider
 	// PublicURL is the bridge's address as the IdP knows it.
 	PublicURL string
 	Log       zerolog.Logger
@@ -39,11 +41,13 @@ type Source struct {
 	Pulled bool
 }
 
-// Service checks and manages the credentials of every source.
+// Service checks and manages the credentials of every source, and those of the admins.
 type Service struct {
 	store     queue.Credentials
 	sources   []source
 	adminHash []byte
+	sso       *sso.Provider
+	uses      uses
 	publicURL string
 	log       zerolog.Logger
 	// sampledLog is rate-limited, for events that a client can repeat without end.
@@ -56,17 +60,24 @@ type source struct {
 	name            string
 	enabled, pulled bool
 	// tokenHash is nil without a token in the config.
-	tokenHash []byte
-	// lastRecorded is when this process last tried to record a call, in Unix seconds.
-	lastRecorded *atomic.Int64
+	tokenHash        []byte
+	tokenFingerprint string
 	// storingRefusal is held while this process stores or clears a refusal.
 	storingRefusal *sync.Mutex
+}
+
+// caller is a source, and the id of the token or client that it has called with.
+type caller struct {
+	source
+	credential string
 }
 
 // New returns a Service. It keeps only hashes of the tokens in options.
 func New(options Options) *Service {
 	s := &Service{
 		store:      options.Store,
+		sso:        options.SSO,
+		uses:       uses{tried: map[string]time.Time{}},
 		adminHash:  hashIfSet(options.AdminToken),
 		publicURL:  strings.TrimSuffix(strings.TrimRight(options.PublicURL, "/"), scimPath),
 		sampledLog: options.Log.Sample(&zerolog.BurstSampler{Burst: 5, Period: time.Minute}),
@@ -75,7 +86,8 @@ func New(options Options) *Service {
 		now:        time.Now,
 	}
 	for _, each := range options.Sources {
-		s.sources = append(s.sources, source{each.Name, each.Enabled, each.Pulled, hashIfSet(each.Token), new(atomic.Int64), new(sync.Mutex)})
+		tokenHash := hashIfSet(each.Token)
+		s.sources = append(s.sources, source{each.Name, each.Enabled, each.Pulled, tokenHash, s.fingerprint(tokenHash), new(sync.Mutex)})
 		if each.Token != "" && guessable(each.Token) {
 			s.log.Warn().Str("source", each.Name).
 				Msgf("the token in the config has under %d characters and could be guessed; use a longer one, or `scimbridge token new`", strongLength)
@@ -93,11 +105,11 @@ func (s *Service) Authenticate(r *http.Request) (string, error) {
 		return "", unauthorized("the request has no credential: send the header Authorization: Bearer TOKEN")
 	}
 	s.throttle.Delay(r, secret)
-	from, err := s.sourceOf(r, secret)
+	from, err := s.callerOf(r, secret)
 	if err == nil {
 		var state queue.SourceState
 		state, err = s.checkSwitchAndRecordCall(r.Context(), from)
-		s.endRefusal(r.Context(), from, state)
+		s.endRefusal(r.Context(), from.source, state)
 	}
 	if off, ok := errors.AsType[switchedOffError](err); ok {
 		return "", &scim.Error{Status: http.StatusForbidden, Detail: off.Error()}
@@ -148,16 +160,16 @@ func secretIn(r *http.Request) string {
 	return words[len(words)-1]
 }
 
-func (s *Service) sourceOf(r *http.Request, secret string) (source, error) {
+func (s *Service) callerOf(r *http.Request, secret string) (caller, error) {
 	sum := hash(secret)
 	for _, each := range s.sources {
 		if sameHash(each.tokenHash, sum) {
-			return each, nil
+			return caller{each, configID}, nil
 		}
 	}
 	credential, err := s.find(r.Context(), secret, kindToken, kindAccess)
 	if err != nil {
-		return source{}, err
+		return caller{}, err
 	}
 	return s.checkActiveAndLog(r.Context(), credential)
 }

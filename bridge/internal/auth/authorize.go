@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/queue"
 )
 
@@ -79,7 +80,7 @@ func (s *Service) authorizationIn(r *http.Request, params url.Values) (authoriza
 	if err != nil {
 		return authorization{}, err
 	}
-	_, err = s.checkSwitch(r.Context(), from)
+	_, err = s.checkSwitch(r.Context(), from.source)
 	if off, ok := errors.AsType[switchedOffError](err); ok {
 		return authorization{}, &oauthError{status: http.StatusForbidden, Description: off.Error()}
 	}
@@ -100,20 +101,29 @@ func (s *Service) authorizationIn(r *http.Request, params url.Values) (authoriza
 
 func (s *Service) consent(w http.ResponseWriter, r *http.Request, request authorization, challenge, adminToken string) error {
 	s.throttle.Delay(r, adminToken)
-	if !sameHash(s.adminHash, hash(adminToken)) {
-		status, problem := http.StatusForbidden, "That is not the admin token."
+	admin, _, err := s.AdminWith(r.Context(), adminToken)
+	if errors.Is(err, ErrNoAdmin) {
+		const wrong = "That is not the admin token, nor a personal token"
+		status, problem := http.StatusForbidden, wrong+"."
 		if wait := s.throttle.Fail(r); wait > 0 {
 			setRetryAfter(w, wait)
-			status, problem = http.StatusTooManyRequests, "That is not the admin token, and "+tooManyGuesses+"."
+			status, problem = http.StatusTooManyRequests, wrong+", and "+tooManyGuesses+"."
 		}
 		showConsent(w, request, status, problem)
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	if !admin.Role.Includes(api.Owner) {
+		showConsent(w, request, http.StatusForbidden, "Only an owner can give consent.")
 		return nil
 	}
 
 	code := s.child(request.client, kindCode, codeLifetime)
 	code.Terms = map[string]string{termRedirectURI: request.params.Get("redirect_uri"), termChallenge: challenge}
 	secret := newSecret(&code)
-	err := s.store.ChangeCredentials(r.Context(), queue.CredentialChange{
+	err = s.store.ChangeCredentials(queue.WithActor(r.Context(), admin.Name), queue.CredentialChange{
 		Put:    []queue.Credential{code},
 		Events: []queue.Event{adminAction(request.client, "gave consent to")},
 	})

@@ -17,6 +17,16 @@ type inactiveError string
 
 func (e inactiveError) Error() string { return string(e) }
 
+const errRevoked inactiveError = "was revoked"
+
+// expiredError says which kind of credential has expired: the one that was shown, or a parent.
+type expiredError struct {
+	inactiveError
+	kind string
+}
+
+func (e expiredError) Unwrap() error { return e.inactiveError }
+
 // find returns the stored credential of one of these kinds that secret belongs
 // to, whether or not it still works.
 func (s *Service) find(ctx context.Context, secret string, kinds ...string) (queue.Credential, error) {
@@ -48,39 +58,43 @@ func (s *Service) load(ctx context.Context, id, kind string) (queue.Credential, 
 	return credential, err
 }
 
-// checkActive returns the credential's source if the credential and all its parents are
-// active. Otherwise it returns an inactiveError or the store's error.
-func (s *Service) checkActive(ctx context.Context, credential queue.Credential) (source, error) {
-	from, ok := s.source(credential.Source)
-	if !ok {
-		return source{}, inactiveError("belongs to a source that is no longer in the config")
+// checkActive returns who has the credential, if it and all its parents are active.
+// Otherwise it returns an inactiveError or the store's error.
+func (s *Service) checkActive(ctx context.Context, credential queue.Credential) (from caller, _ error) {
+	var inConfig bool
+	from.source, inConfig = s.source(credential.Source)
+	if !inConfig {
+		return caller{}, inactiveError("belongs to a source that is no longer in the config")
 	}
-	for {
-		if !credential.Revoked.IsZero() {
-			return source{}, inactiveError("was revoked")
-		}
-		if s.expired(credential) {
-			return source{}, inactiveError("expired at " + credential.Expires.UTC().Format(time.RFC3339))
-		}
-		if credential.Parent == "" {
-			return from, nil
-		}
-		var err error
-		credential, err = s.store.Credential(ctx, credential.Parent)
+	from.credential = credential.ID
+	// The parent goes first: if it has ended, the IdP cannot just ask for another token.
+	if credential.Parent != "" {
+		parent, err := s.store.Credential(ctx, credential.Parent)
 		if errors.Is(err, queue.ErrNotFound) {
-			return source{}, inactiveError("was revoked")
+			return caller{}, errRevoked
+		}
+		if err == nil {
+			from, err = s.checkActive(ctx, parent)
 		}
 		if err != nil {
-			return source{}, err
+			return caller{}, err
 		}
 	}
+	if !credential.Revoked.IsZero() {
+		return caller{}, errRevoked
+	}
+	if s.expired(credential) {
+		return caller{}, expiredError{inactiveError("expired at " + credential.Expires.UTC().Format(time.RFC3339)), credential.Kind}
+	}
+	return from, nil
 }
 
 // checkActiveAndLog is checkActive for a caller who has shown the secret. It logs and records a
 // refusal, because an IdP that is locked out cannot report leavers.
-func (s *Service) checkActiveAndLog(ctx context.Context, credential queue.Credential) (source, error) {
+func (s *Service) checkActiveAndLog(ctx context.Context, credential queue.Credential) (caller, error) {
 	from, err := s.checkActive(ctx, credential)
-	routine := credential.Kind == kindAccess && s.expired(credential)
+	expiry, _ := errors.AsType[expiredError](err)
+	routine := expiry.kind == kindAccess
 	if inactive, ok := errors.AsType[inactiveError](err); ok && !routine {
 		s.sampledLog.Warn().Str("source", credential.Source).Str("credential", credential.ID).
 			Msg("refused a credential that " + inactive.Error() + "; if the IdP still uses it, its changes do not arrive")

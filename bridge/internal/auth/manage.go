@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -128,7 +129,8 @@ func (s *Service) List(ctx context.Context, sourceName string) (api.Credentials,
 		return api.Credentials{}, err
 	}
 	stored, err := s.store.SourceCredentials(ctx, sourceName)
-	if err != nil {
+	state, stateErr := s.store.SourceState(ctx, sourceName)
+	if err := cmp.Or(err, stateErr); err != nil {
 		return api.Credentials{}, fmt.Errorf("read the credentials: %w", err)
 	}
 	list := api.Credentials{Items: []api.Credential{}}
@@ -139,6 +141,9 @@ func (s *Service) List(ctx context.Context, sourceName string) (api.Credentials,
 		if credential.Parent == "" {
 			list.Items = append(list.Items, s.describe(credential))
 		}
+	}
+	for i, item := range list.Items {
+		list.Items[i].LastUsed = caller{from, item.ID}.lastUsed(state)
 	}
 	return list, nil
 }

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/oauth2"
 
 	"github.com/scimbridge/scimbridge/internal/api"
+	"github.com/scimbridge/scimbridge/queue"
 )
 
 const callback = "https://idp.test/back?app=1"
@@ -136,6 +137,23 @@ func TestOnlyTheAdminGivesConsent(t *testing.T) {
 	f.want(f.call(http.MethodGet, authorizePath+"?"+strings.Replace(ask, "=code", "=token", 1), ""), 303, "unsupported_response_type")
 	f.adminHash = nil
 	f.want(f.call(http.MethodPost, authorizePath, ask), 403, "not the admin token")
+}
+
+func TestOfTheNamedAdminsOnlyAnOwnerGivesConsent(t *testing.T) {
+	f := newFixture(t)
+	ask := authorizeQuery(f.webClient())
+	consent := func(role api.AdminRole) *httptest.ResponseRecorder {
+		admin, err := f.AddAdmin(t.Context(), api.AdminRequest{Name: f.name + string(role), Role: role})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return f.call(http.MethodPost, authorizePath, ask+"&admin_token="+admin.Token)
+	}
+	f.want(consent(api.Operator), 403, "Only an owner")
+	f.want(consent(api.Owner), 303, "code=")
+	if events, err := store.Events(t.Context(), queue.EventQuery{Source: f.name}); err != nil || len(events) != 2 || events[1].Actor != f.name+"owner" {
+		t.Errorf("got the events %+v, %v", events, err)
+	}
 }
 
 func TestRedirectURIsAreExact(t *testing.T) {

@@ -36,7 +36,7 @@ func (s *Service) storeRefusal(ctx context.Context, from source, at time.Time, r
 		return
 	}
 	defer from.storingRefusal.Unlock()
-	s.recordState(ctx, from, func(state *queue.SourceState) { state.Refused, state.RefusedReason = at, reason })
+	s.recordState(ctx, from.name, func(state *queue.SourceState) { state.Refused, state.RefusedReason = at, reason })
 }
 
 // recordIfFormerConfigToken records a refusal if an unknown secret was a source's token in the config.

@@ -80,3 +80,13 @@ func TestOAuthRefusalsAreRecordedButNotAnAccessTokenThatRanOut(t *testing.T) {
 	f.want(f.token(client, refresh), 401, "revoked")
 	f.wantRefusal(f.clock, "the OAuth client "+client.ID+" was revoked")
 }
+
+func TestARevokedClientsTokenIsNotCalledExpired(t *testing.T) {
+	f := newFixture(t)
+	client := f.create(api.CredentialRequest{OAuth: true})
+	access := f.tokens(client, "grant_type=client_credentials").AccessToken
+	f.revoke(client.ID)
+	f.advance(accessLifetime)
+	f.refuses(access, 401, "was revoked")
+	f.wantRefusal(f.clock, "was revoked")
+}

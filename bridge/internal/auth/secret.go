@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/queue"
 )
 
@@ -21,6 +22,10 @@ const (
 	kindRefresh = "refresh"
 	// kindAccess has a client or a refresh token as its parent.
 	kindAccess = "access"
+	// kindAdmin is a personal token. Its label is the admin's name.
+	kindAdmin = "admin"
+	// kindSignIn is an admin's sign-in through the IdP. It has no secret.
+	kindSignIn = "sign_in"
 )
 
 // The keys of a credential's Terms. They are stored too.
@@ -33,6 +38,10 @@ const (
 	termRedirectURI = "redirect_uri"
 	// termChallenge is a code's PKCE challenge, always in its S256 form.
 	termChallenge = "code_challenge"
+	// termRole is the role of a personal token.
+	termRole = "role"
+	// termIdentity is what the IdP said at a sign-in, as JSON.
+	termIdentity = "identity"
 )
 
 // prefixes let people and secret scanners tell what a secret is.
@@ -42,6 +51,7 @@ var prefixes = map[string]string{
 	kindCode:    "sbc_",
 	kindRefresh: "sbr_",
 	kindAccess:  "sba_",
+	kindAdmin:   api.PersonalTokenPrefix,
 }
 
 const (

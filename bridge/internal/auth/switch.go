@@ -35,30 +35,40 @@ func (s *Service) checkSwitch(ctx context.Context, from source) (queue.SourceSta
 
 // checkSwitchAndRecordCall is checkSwitch for a caller with a valid credential. It records
 // even a refused call, because that shows that the IdP has changes to send.
-func (s *Service) checkSwitchAndRecordCall(ctx context.Context, from source) (queue.SourceState, error) {
-	state, err := s.checkSwitch(ctx, from)
-	now, lastRecorded := s.now(), from.lastRecorded.Load()
-	if now.Sub(state.Called) >= callResolution && now.Sub(time.Unix(lastRecorded, 0)) >= callResolution && from.lastRecorded.CompareAndSwap(lastRecorded, now.Unix()) {
-		s.recordState(ctx, from, func(state *queue.SourceState) {
-			state.Called = now.UTC()
-			if from.tokenHash != nil {
-				state.ConfigToken = s.fingerprint(from.tokenHash)
+func (s *Service) checkSwitchAndRecordCall(ctx context.Context, from caller) (queue.SourceState, error) {
+	state, err := s.checkSwitch(ctx, from.source)
+	now := s.now()
+	if now.Sub(from.lastUsed(state)) >= callResolution && s.uses.due(from.name+" "+from.credential, now) {
+		s.recordState(ctx, from.name, func(state *queue.SourceState) {
+			if from.tokenHash != nil && state.ConfigToken != from.tokenFingerprint {
+				state.ConfigToken = from.tokenFingerprint
+				delete(state.Used, configID)
 			}
+			state.Called = now.UTC()
+			noteUse(state, from.credential, now)
 		})
 	}
 	return state, err
 }
 
-// recordState stores what a request shows about the IdP. A failure does not fail the request.
-func (s *Service) recordState(ctx context.Context, from source, edit func(*queue.SourceState)) {
+// lastUsed does not count the uses of a token that the config had before.
+func (from caller) lastUsed(state queue.SourceState) time.Time {
+	if from.credential == configID && state.ConfigToken != from.tokenFingerprint {
+		return time.Time{}
+	}
+	return state.Used[from.credential]
+}
+
+// recordState stores what a request shows about its caller. A failure does not fail the request.
+func (s *Service) recordState(ctx context.Context, sourceName string, edit func(*queue.SourceState)) {
 	ctx, cancel := context.WithTimeout(ctx, recordCallTimeout)
 	defer cancel()
-	err := s.store.ChangeSourceState(ctx, from.name, func(state *queue.SourceState) []queue.Event {
+	err := s.store.ChangeSourceState(ctx, sourceName, func(state *queue.SourceState) []queue.Event {
 		edit(state)
 		return nil
 	})
 	if err != nil {
-		s.log.Debug().Err(err).Str("source", from.name).Msg("cannot store when the IdP called")
+		s.log.Debug().Err(err).Str("source", sourceName).Msg("cannot store when a credential was used")
 	}
 }
 

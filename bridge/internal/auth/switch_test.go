@@ -1,7 +1,9 @@
 package auth
 
 import (
+	"context"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -64,4 +66,51 @@ func TestTheLastCallIsKeptToTheMinute(t *testing.T) {
 	f.advance(time.Second)
 	f.admits(configToken)
 	called(f.clock)
+}
+
+// countingStore counts the writes of a source's state.
+type countingStore struct {
+	queue.Credentials
+	writes int
+}
+
+func (s *countingStore) ChangeSourceState(ctx context.Context, source string, edit func(*queue.SourceState) []queue.Event) error {
+	s.writes++
+	return s.Credentials.ChangeSourceState(ctx, source, edit)
+}
+
+func TestEachCredentialsLastUseCostsOneWriteAMinute(t *testing.T) {
+	f := newFixture(t)
+	token, client := f.create(api.CredentialRequest{}), f.create(api.CredentialRequest{OAuth: true})
+	wantUses := func(config, ofToken, ofClient time.Time) {
+		t.Helper()
+		list, err := f.List(t.Context(), f.name)
+		want := map[string]time.Time{configID: config, token.ID: ofToken, client.ID: ofClient}
+		if err != nil || len(list.Items) != 3 || slices.ContainsFunc(list.Items, func(c api.Credential) bool { return !c.LastUsed.Equal(want[c.ID]) }) {
+			t.Fatalf("got %+v, %v, want %v", list, err, want)
+		}
+	}
+	var never time.Time
+	counted, first := &countingStore{Credentials: store}, f.clock
+	f.store = counted
+	f.admits(configToken)
+	wantUses(first, never, never)
+	access := f.tokens(client, "grant_type=client_credentials").AccessToken
+	f.advance(time.Minute)
+	second := f.clock
+	for range 50 {
+		f.admits(token.Token)
+		f.admits(access)
+		f.advance(time.Second)
+	}
+	wantUses(first, second, second)
+	if counted.writes != 4 {
+		t.Errorf("got %d writes, want 4", counted.writes)
+	}
+
+	f.restart(Source{Name: f.name, Token: "the-next-token-in-the-config", Enabled: true})
+	wantUses(never, second, second)
+	f.advance(time.Minute)
+	f.admits(token.Token)
+	wantUses(never, f.clock, second)
 }

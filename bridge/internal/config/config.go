@@ -39,6 +39,10 @@ type Config struct {
 	Webhook     Webhook
 	TLS         TLS
 	Admin       Admin
+	// OIDC is nil unless admins sign in through their IdP. Unlike Admin, it changes with a reload.
+	OIDC *OIDC
+	// PersonalToken is that of the named admin who runs a command, if any.
+	PersonalToken string
 
 	Sources []Source
 	// Targets leaves out a block that names no connector, which is a problem.
@@ -68,13 +72,6 @@ type Webhook struct {
 	URL string
 	// DownAfter is how long a target must be down before that is posted.
 	DownAfter time.Duration
-}
-
-// Admin configures the admin listener.
-type Admin struct {
-	Listen string
-	// Token is empty if the bridge is to make one.
-	Token string
 }
 
 // Source is one identity provider's connection, or a directory that the bridge reads.

@@ -12,6 +12,8 @@ import (
 
 	"github.com/hashicorp/hcl/v2"
 	"github.com/sethvargo/go-envconfig"
+
+	"github.com/scimbridge/scimbridge/internal/api"
 )
 
 // loader holds the state of one Load.
@@ -97,6 +99,7 @@ type overrides struct {
 	JournalRetention string `env:"JOURNAL_RETENTION"`
 	MinFreeDisk      string `env:"MIN_FREE_DISK"`
 	AdminListen      string `env:"ADMIN_LISTEN"`
+	AdminURL         string `env:"ADMIN_URL"`
 	AdminToken       string `env:"ADMIN_TOKEN"`
 	EncryptionKey    string `env:"ENCRYPTION_KEY"`
 	PasswordKey      string `env:"PASSWORD_KEY"`
@@ -104,15 +107,17 @@ type overrides struct {
 
 const variablePrefix = "SCIMBRIDGE_"
 
-// service reads the settings of the bridge itself.
-func (b *block) service() {
-	var env overrides
+func (l *loader) environment() (env overrides) {
 	lookuper := envconfig.PrefixLookuper(variablePrefix, envconfig.OsLookuper())
 	if err := envconfig.ProcessWith(context.Background(), &envconfig.Config{Target: &env, Lookuper: lookuper}); err != nil {
-		b.fail(hcl.Range{}, "", "the %s variables cannot be read: %v", variablePrefix, err)
+		l.fail(hcl.Range{}, "", "the %s variables cannot be read: %v", variablePrefix, err)
 	}
+	return env
+}
 
-	c := b.config
+// service reads the settings of the bridge itself.
+func (b *block) service() {
+	env, c := b.environment(), b.config
 	c.Listen, c.Admin.Listen, c.DataDir = "127.0.0.1:8080", "127.0.0.1:8081", b.absolute("data")
 	c.LogLevel, c.LogFormat, c.JournalRetention = "info", "auto", 90*day
 	overridable(b, "listen", env.Listen, parseAddress, &c.Listen)
@@ -130,22 +135,24 @@ func (b *block) service() {
 	b.each("store", oneOf("postgres"), func(_ string, b *block) { b.database() })
 	b.single("webhook", (*block).webhook)
 
-	b.single("tls", func(b *block) {
-		required(b, "cert_file", b.parsePath, &c.TLS.CertFile, "Name the certificate's PEM file.")
-		required(b, "key_file", b.parsePath, &c.TLS.KeyFile, "Name the private key's PEM file.")
-	})
+	b.single("tls", func(b *block) { b.tls(&c.TLS) })
 
 	at := b.at
 	if listen := b.body.Attributes["listen"]; listen != nil {
 		at = listen.Range()
 	}
-	b.single("admin", func(b *block) {
-		optional(b, "listen", parseAddress, &c.Admin.Listen)
-		optional(b, "token", b.parseSecret, &c.Admin.Token)
-	})
+	b.single("admin", (*block).admin)
 	override(b.loader, "admin_listen", env.AdminListen, parseAddress, &c.Admin.Listen)
 	b.loaded = nil
-	override(b.loader, "admin_token", env.AdminToken, b.parseSecret, &c.Admin.Token)
+	token := &c.Admin.Token
+	if api.IsPersonalToken(*token) {
+		c.PersonalToken = *token
+	}
+	// A personal token leaves the bridge its own, so an admin can start it from their shell.
+	if api.IsPersonalToken(strings.TrimSpace(env.AdminToken)) {
+		token = &c.PersonalToken
+	}
+	override(b.loader, "admin_token", env.AdminToken, b.parseSecret, token)
 	b.tokenOwners[c.Admin.Token] = "the admin listener"
 	if b.complete && sameAddress(c.Listen, c.Admin.Listen) {
 		b.fail(at, "Give one of them another port.", "listen and the admin listener both use %s", c.Admin.Listen)

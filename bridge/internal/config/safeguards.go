@@ -1,8 +1,6 @@
 package config
 
 import (
-	"net"
-	"net/url"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -61,15 +59,10 @@ func (b *block) webhook() {
 
 // parseWebhookURL notes the URL as a secret, since whoever has it can post.
 func (l *loader) parseWebhookURL(text string) (string, *valueError) {
-	address, err := url.Parse(text)
-	if err != nil || address.Hostname() == "" || (address.Scheme != "https" && address.Scheme != "http") {
-		return "", &valueError{"is not an http or https URL", `Write it as "https://hooks.example.com/…".`}
+	if text != "" {
+		l.config.secrets = append(l.config.secrets, text)
 	}
-	l.config.secrets = append(l.config.secrets, text)
-	if host := address.Hostname(); address.Scheme == "http" && !strings.EqualFold(host, "localhost") && !net.ParseIP(host).IsLoopback() {
-		return "", &valueError{"is plain http, which is allowed only to this machine", "Use https."}
-	}
-	return text, nil
+	return parseSecureURL(text)
 }
 
 // parseKey reads the text that a key is derived from, and notes it as a secret.

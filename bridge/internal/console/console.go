@@ -1,12 +1,14 @@
 // Package console is the admin's web interface. It does everything through
 // [admin.Service], so every node of a cluster can serve it.
 //
-// A session is a signed cookie, so the store holds only its sign-out. Each node
-// keeps two things in memory: the sessions that were signed out on it, and the progress
-// of the comparisons that it started. Each has its own mutex, and no code holds both.
+// A session is a signed cookie that names an admin. Each request asks the store whether it was
+// signed out, and which role that admin has now. Each node keeps two things in memory:
+// the sessions that were signed out on it, and the progress of the comparisons that it
+// started. Each has its own mutex, and no code holds both.
 package console
 
 import (
+	"cmp"
 	"context"
 	"crypto/subtle"
 	"errors"
@@ -18,6 +20,7 @@ import (
 
 	"github.com/scimbridge/scimbridge/bridge/internal/admin"
 	"github.com/scimbridge/scimbridge/bridge/internal/auth"
+	"github.com/scimbridge/scimbridge/bridge/internal/config"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/queue"
 )
@@ -44,16 +47,25 @@ type console struct {
 	sessions    *sessions
 	throttle    *auth.Throttle
 	comparisons comparisons
+	mux         *http.ServeMux
+	// roles holds the role of each pattern that needs a session.
+	roles map[string]api.AdminRole
 }
 
 // New returns the console, which expects to be served at the root.
 func New(options Options) http.Handler {
-	c := &console{Options: options, sessions: newSessions(options.AdminToken, time.Now), throttle: auth.NewThrottle(options.Log)}
 	mux := http.NewServeMux()
+	c := &console{
+		Options: options, sessions: newSessions(options.AdminToken, time.Now), throttle: auth.NewThrottle(options.Log),
+		mux: mux, roles: map[string]api.AdminRole{},
+	}
 	mux.HandleFunc("GET /assets/{name}", serveAsset)
 	mux.Handle("GET /sign-in", c.handler((*pageRequest).signInForm))
 	mux.Handle("POST /sign-in", c.handler((*pageRequest).signIn))
+	mux.Handle("GET /sign-in/oidc", c.handler(withSSO((*pageRequest).leaveForIDP)))
+	mux.Handle("GET "+config.CallbackPath, c.handler(withSSO((*pageRequest).returnFromIDP)))
 	for pattern, route := range signedIn {
+		c.roles[pattern] = route.role
 		mux.Handle(pattern, c.handler(needsSession(route)))
 	}
 	// This check uses the browser's own headers, so it also covers the sign-in, which has no
@@ -104,39 +116,44 @@ func (c *console) handler(serve func(*pageRequest) error) http.Handler {
 func needsSession(route route) func(*pageRequest) error {
 	return func(v *pageRequest) (err error) {
 		var ok bool
-		reading := v.r.Method == http.MethodGet || v.r.Method == http.MethodHead
 		v.session, ok = v.sessions.of(v.r)
 		if !ok {
-			to := "/sign-in"
-			if !reading {
-				to += "?lapsed=1"
-			} else if here := v.r.URL.RequestURI(); here != "/" {
-				to += "?next=" + url.QueryEscape(here)
-			}
-			return v.redirect(to)
+			return v.askToSignIn()
 		}
-		if !reading && subtle.ConstantTimeCompare([]byte(v.form("csrf")), []byte(v.session.formToken)) != 1 {
+		if !v.reading() && subtle.ConstantTimeCompare([]byte(v.form("csrf")), []byte(v.session.formToken)) != 1 {
 			return api.Errorf(api.Unauthorized, "this form is not from your session, so nothing was done; go back, reload the page and try again")
 		}
 		// Signing out must work while the store is unavailable.
-		if v.r.URL.Path != "/sign-out" {
-			if ended, err := v.signedOut(v.session); err != nil {
-				return err
-			} else if ended {
-				return v.redirect("/sign-in")
-			}
-			v.status, err = v.Service.Status(v.ctx)
-			if err != nil {
-				return err
-			}
+		if v.r.Pattern == signOutPattern {
+			return route.serve(v)
 		}
-		v.admin = api.Admin{Name: queue.AdminTokenActor, Role: api.Owner}
-		if err := v.admin.Require(route.role); err != nil {
+		v.admin, err = v.adminOf(v.session)
+		if errors.Is(err, auth.ErrNoAdmin) {
+			return v.askToSignIn()
+		}
+		if err == nil {
+			v.status, err = v.Service.Status(v.ctx)
+		}
+		if err := cmp.Or(err, v.admin.Require(route.role)); err != nil {
 			return err
 		}
 		v.ctx = queue.WithActor(v.ctx, v.admin.Name)
 		return route.serve(v)
 	}
+}
+
+func (v *pageRequest) reading() bool {
+	return v.r.Method == http.MethodGet || v.r.Method == http.MethodHead
+}
+
+func (v *pageRequest) askToSignIn() error {
+	to := "/sign-in"
+	if !v.reading() {
+		to += "?lapsed=1"
+	} else if here := v.r.URL.RequestURI(); here != "/" {
+		to += "?next=" + url.QueryEscape(here)
+	}
+	return v.redirect(to)
 }
 
 func (v *pageRequest) form(name string) string  { return v.r.PostForm.Get(name) }

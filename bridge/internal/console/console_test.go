@@ -16,7 +16,7 @@ const adminToken = "admin-token-for-the-console-tests"
 
 func signedInAt(now time.Time, token string) *http.Cookie {
 	reply := httptest.NewRecorder()
-	newSessions(token, func() time.Time { return now }).begin(reply, httptest.NewRequest(http.MethodPost, "/sign-in", nil))
+	newSessions(token, func() time.Time { return now }).begin(reply, httptest.NewRequest(http.MethodPost, "/sign-in", nil), "")
 	cookie, _ := http.ParseSetCookie(reply.Header().Get("Set-Cookie"))
 	return cookie
 }

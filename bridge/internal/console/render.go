@@ -44,15 +44,17 @@ type page[Body any] struct {
 	Status api.Status
 	// CSRF is empty without a session.
 	CSRF string
-	Note flash
-	Body Body
+	// Admin is who is signed in, if that is known.
+	Admin api.Admin
+	Note  flash
+	Body  Body
 }
 
 func show[Body any](v *pageRequest, name, title string, body Body) error {
 	section, _, _ := strings.Cut(strings.TrimPrefix(v.r.URL.Path, "/"), "/")
 	p := page[Body]{
 		Title: title, Path: v.r.URL.Path, Section: section, Target: v.r.PathValue("target"),
-		Status: v.status, CSRF: v.session.formToken, Body: body,
+		Status: v.status, CSRF: v.session.formToken, Admin: v.admin, Body: body,
 	}
 	status := http.StatusOK
 	if v.problem != nil {
@@ -67,7 +69,11 @@ func show[Body any](v *pageRequest, name, title string, body Body) error {
 		p.Note = v.sessions.takeFlash(v.w, v.r)
 	}
 	var text bytes.Buffer
-	if err := templates().ExecuteTemplate(&text, name, p); err != nil {
+	err := templates().ExecuteTemplate(&text, name, p)
+	if err == nil {
+		err = v.restrict(&text)
+	}
+	if err != nil {
 		return fmt.Errorf("cannot draw the page: %w", err)
 	}
 	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
@@ -79,8 +85,11 @@ func show[Body any](v *pageRequest, name, title string, body Body) error {
 func (v *pageRequest) fail(err error) {
 	v.problem = v.apiError(err)
 	title := "That did not work"
-	if v.problem.Code == api.NotFound {
+	switch v.problem.Code {
+	case api.NotFound:
 		title = "Not found"
+	case api.Forbidden:
+		title = "Your role does not allow that"
 	}
 	if err := show(v, "error", title, struct{}{}); err != nil {
 		http.Error(v.w, err.Error(), http.StatusInternalServerError)

@@ -12,11 +12,13 @@ func viewer(serve func(*pageRequest) error) route   { return route{api.Viewer, s
 func operator(serve func(*pageRequest) error) route { return route{api.Operator, serve} }
 func owner(serve func(*pageRequest) error) route    { return route{api.Owner, serve} }
 
+const signOutPattern = "POST /sign-out"
+
 // signedIn holds every route that needs a session. No GET changes anything, so a link from
 // another site is harmless. A page that only asks before an action has that action's role.
 var signedIn = map[string]route{
-	"GET /{$}":       viewer((*pageRequest).overview),
-	"POST /sign-out": viewer((*pageRequest).signOut),
+	"GET /{$}":     viewer((*pageRequest).overview),
+	signOutPattern: viewer((*pageRequest).signOut),
 
 	"GET /targets/{target}":                 viewer(onAnyTarget(targetRequest.openMostUrgentTab)),
 	"GET /targets/{target}/leavers":         viewer(onAnyTarget(targetRequest.leavers)),
@@ -82,6 +84,12 @@ var signedIn = map[string]route{
 	"POST /sources/{source}/sync":        operator(onSource(sourceRequest.sync)),
 	"GET /sources/{source}/held":         operator(onSource(sourceRequest.confirmHeldRead)),
 	"POST /sources/{source}/held":        operator(onSource(sourceRequest.applyHeldRead)),
+
+	"GET /admins":                owner((*pageRequest).admins),
+	"GET /admins/new":            owner((*pageRequest).newAdminForm),
+	"POST /admins/new":           owner((*pageRequest).addAdmin),
+	"GET /admins/remove/{name}":  owner((*pageRequest).confirmRemoveAdmin),
+	"POST /admins/remove/{name}": owner((*pageRequest).removeAdmin),
 
 	"/": viewer(func(*pageRequest) error { return api.Errorf(api.NotFound, "there is no page at this address") }),
 }

@@ -2,6 +2,7 @@ package console
 
 import (
 	"crypto/hmac"
+	"crypto/pbkdf2"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
@@ -12,6 +13,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/scimbridge/scimbridge/bridge/internal/auth"
 )
 
 const (
@@ -19,12 +22,13 @@ const (
 	flashTTL   = time.Minute
 	// maxFlashBytes keeps a flash cookie within the 4 KB that browsers take.
 	maxFlashBytes = 2500
+	keyRounds     = 200_000
 )
 
 // sessions signs cookies with a key made from the admin token. So every node with that token
 // accepts the sessions, and a new token ends them all.
 type sessions struct {
-	key []byte
+	key func() []byte
 	now func() time.Time
 
 	mu sync.Mutex
@@ -32,7 +36,10 @@ type sessions struct {
 	ended map[string]time.Time
 }
 
-type session struct{ id, formToken string }
+type session struct {
+	id, formToken string
+	pass          auth.Pass
+}
 
 // flash is a message about an action, which the next page shows once.
 type flash struct {
@@ -41,11 +48,19 @@ type flash struct {
 }
 
 func newSessions(adminToken string, now func() time.Time) *sessions {
-	return &sessions{key: []byte(adminToken), now: now, ended: map[string]time.Time{}}
+	// Anyone can get a signed cookie, so a slow derivation keeps it from being a quick test for guesses at the token.
+	key := sync.OnceValue(func() []byte {
+		derived, err := pbkdf2.Key(sha256.New, adminToken, []byte("scimbridge console"), keyRounds, sha256.Size)
+		if err != nil {
+			panic(err) // only constants can be at fault
+		}
+		return derived
+	})
+	return &sessions{key: key, now: now, ended: map[string]time.Time{}}
 }
 
 func (s *sessions) sign(purpose, text string) string {
-	mac := hmac.New(sha256.New, s.key)
+	mac := hmac.New(sha256.New, s.key())
 	mac.Write([]byte("scimbridge console\x00" + purpose + "\x00" + text))
 	return hex.EncodeToString(mac.Sum(nil))
 }
@@ -60,9 +75,13 @@ func (s *sessions) set(w http.ResponseWriter, r *http.Request, purpose, value st
 	text := base64.RawURLEncoding.EncodeToString([]byte(value)) + "." + strconv.FormatInt(s.now().Add(ttl).Unix(), 10)
 	http.SetCookie(w, &http.Cookie{
 		Name: s.name(purpose), Value: text + "." + s.sign(purpose, text), Path: "/", MaxAge: int(ttl.Seconds()),
-		HttpOnly: true, SameSite: http.SameSiteStrictMode,
-		Secure: strings.HasPrefix(r.Header.Get("Origin"), "https:") || strings.EqualFold(r.Header.Get("X-Forwarded-Proto"), "https"),
+		// Lax sends the cookie with a link from another site, such as an alert or the IdP, but with no form.
+		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: overHTTPS(r),
 	})
+}
+
+func overHTTPS(r *http.Request) bool {
+	return r.TLS != nil || strings.HasPrefix(r.Header.Get("Origin"), "https:") || strings.EqualFold(r.Header.Get("X-Forwarded-Proto"), "https")
 }
 
 func (s *sessions) get(r *http.Request, purpose string) (string, bool) {
@@ -79,18 +98,19 @@ func (s *sessions) get(r *http.Request, purpose string) (string, bool) {
 	return "", false
 }
 
-func (s *sessions) begin(w http.ResponseWriter, r *http.Request) {
-	s.set(w, r, "session", rand.Text(), sessionTTL)
+func (s *sessions) begin(w http.ResponseWriter, r *http.Request, pass auth.Pass) {
+	s.set(w, r, "session", rand.Text()+" "+string(pass), sessionTTL)
 }
 
 func (s *sessions) of(r *http.Request) (session, bool) {
-	id, ok := s.get(r, "session")
+	value, ok := s.get(r, "session")
+	id, pass, _ := strings.Cut(value, " ")
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if _, ended := s.ended[id]; !ok || ended {
 		return session{}, false
 	}
-	return session{id, s.sign("form", id)}, true
+	return session{id, s.sign("form", id), auth.Pass(pass)}, true
 }
 
 func (s *sessions) end(w http.ResponseWriter, r *http.Request, ending session) {

@@ -21,6 +21,7 @@ func (v *pageRequest) signOut() error {
 	ended := queue.Credential{ID: signedOutID(v.session), Kind: signedOutKind, Parent: "console", Created: now, Expires: now.Add(sessionTTL)}
 	if err := v.Service.Store.ChangeCredentials(v.ctx, queue.CredentialChange{Put: []queue.Credential{ended}}); err != nil {
 		v.Log.Warn().Err(err).Msg("a sign-out could not be stored, so it holds only on this node until its restart")
+		v.sessions.setFlash(v.w, v.r, flash{warn, "this browser is signed out, but the store could not record that, so a copy of its cookie may work until the session runs out"})
 	}
 	return v.redirect("/sign-in")
 }

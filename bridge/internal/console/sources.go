@@ -132,10 +132,14 @@ func (v sourceRequest) confirmRevoke() error {
 	if slices.ContainsFunc(slices.Delete(credentials.Items, at, at+1), isActive) {
 		advice = "Make sure first that the IdP uses one of the source's other credentials."
 	}
+	used := "The bridge has not seen it used."
+	if !credential.LastUsed.IsZero() {
+		used = "It was last used " + ago(credential.LastUsed) + "."
+	}
 	return v.confirm(confirmation{
 		Text:    "Revoke “" + cmp.Or(credential.Label, credential.ID) + "”?",
 		Touches: "If the IdP still uses it, changes to " + people(v.source.Users) + " stop arriving",
-		Details: []string{"It stops working at once, and that cannot be undone.", advice},
+		Details: []string{used, "It stops working at once, and that cannot be undone.", advice},
 		Button:  "Revoke", Cancel: "/sources",
 	})
 }

@@ -10,6 +10,12 @@ import (
 // Admin returns a client of the running bridge's admin API.
 func (b *Bridge) Admin() *api.Client { return &api.Client{URL: b.AdminURL(), Token: AdminToken} }
 
+// AddAdmin returns the personal token of a new admin.
+func (b *Bridge) AddAdmin(name string, role api.AdminRole) string {
+	b.t.Helper()
+	return RunJSON[api.NewAdmin](b, "admin", "add", name, "--role", string(role)).Token
+}
+
 func get[Reply any](b *Bridge, path string) Reply {
 	b.t.Helper()
 	reply, err := api.Call[Reply](b.t.Context(), b.Admin(), http.MethodGet, path, nil)

@@ -3,6 +3,7 @@ package bridgetest
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -277,11 +278,15 @@ func (o *output) String() string {
 
 // TryRun runs a command with this config. An error holds the command's standard error.
 func (b *Bridge) TryRun(args ...string) (stdout string, err error) {
-	address := strings.TrimPrefix(b.AdminURL(), "http://")
-	if address == "" {
-		address = "127.0.0.1:0"
+	return b.TryRunAs("", args...)
+}
+
+// TryRunAs is TryRun with an admin's token in the environment, unless that is empty.
+func (b *Bridge) TryRunAs(token string, args ...string) (stdout string, err error) {
+	cmd := b.command(b.adminAddress(), args...)
+	if token != "" {
+		cmd.Env = append(cmd.Env, "SCIMBRIDGE_ADMIN_TOKEN="+token)
 	}
-	cmd := b.command(address, args...)
 	var stderr bytes.Buffer
 	cmd.Stderr = &stderr
 	out, err := cmd.Output()
@@ -289,6 +294,11 @@ func (b *Bridge) TryRun(args ...string) (stdout string, err error) {
 		err = fmt.Errorf("%w: %s", err, stderr.String())
 	}
 	return string(out), err
+}
+
+func (b *Bridge) adminAddress() string {
+	_, address, _ := strings.Cut(b.AdminURL(), "://")
+	return cmp.Or(address, "127.0.0.1:0")
 }
 
 // Run runs a command that must succeed, and returns what it printed.
@@ -313,7 +323,7 @@ func RunJSON[Output any](b *Bridge, args ...string) (output Output) {
 // Background starts a command that runs until the test ends, and returns a function that reads its output so far.
 func (b *Bridge) Background(args ...string) (printed func() string) {
 	b.t.Helper()
-	cmd, out := b.command(strings.TrimPrefix(b.AdminURL(), "http://"), args...), &output{}
+	cmd, out := b.command(b.adminAddress(), args...), &output{}
 	cmd.Stdout, cmd.Stderr = out, out
 	if err := cmd.Start(); err != nil {
 		b.t.Fatal(err)

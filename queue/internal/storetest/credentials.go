@@ -9,6 +9,7 @@ import (
 var credentialCases = cases{
 	"AreKeptOldestFirst":   credentialsAreKept,
 	"ACodeIsTakenOnlyOnce": takenOnce,
+	"AnIdIsAddedOnlyOnce":  addedOnce,
 }
 
 func (f *fixture) put(credentials ...queue.Credential) {
@@ -41,4 +42,12 @@ func takenOnce(f *fixture) {
 	}), queue.ErrNotFound)
 	list(f, "what is left", each(must(f.SourceCredentials(f.ctx, idp)), func(c queue.Credential) string { return c.Kind }), "token")
 	list(f, "events", f.details(queue.EventQuery{}), "used")
+}
+
+func addedOnce(f *fixture) {
+	f.oneWins("adds", all(8, func(int) error {
+		return f.ChangeCredentials(f.ctx, queue.CredentialChange{Add: []queue.Credential{{ID: "ada", Source: idp, Kind: "admin"}}, Events: note("added")})
+	}), queue.ErrNameTaken)
+	list(f, "what is stored", must(f.SourceCredentials(f.ctx, idp)), queue.Credential{ID: "ada", Source: idp, Kind: "admin"})
+	list(f, "events", f.details(queue.EventQuery{}), "added")
 }

@@ -1,6 +1,8 @@
 package storetest
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -9,9 +11,10 @@ import (
 )
 
 var journalCases = cases{
-	"WritesFillInTheirEvents":    eventsAreFilledIn,
-	"AnAdminsEventsNameTheActor": actors,
-	"QueriesSelect":              queries,
+	"WritesFillInTheirEvents":        eventsAreFilledIn,
+	"AnAdminsEventsNameTheActor":     actors,
+	"AReaderMissesNoConcurrentWrite": readerMissesNothing,
+	"QueriesSelect":                  queries,
 }
 
 func eventsAreFilledIn(f *fixture) {
@@ -59,6 +62,43 @@ func actors(f *fixture) {
 	f.ok(f.ChangeCredentials(queue.WithActor(f.ctx, "bob"), queue.CredentialChange{Events: did}))
 	f.ok(f.Record(f.ctx, did[0], queue.Event{Kind: queue.Reconciled}))
 	list(f, "actors", each(f.events(queue.EventQuery{}), func(e queue.Event) string { return e.Actor }), "ada", "ada", "", "ada", "bob", queue.BridgeActor, "")
+}
+
+func readerMissesNothing(f *fixture) {
+	const writers, writes = 6, 15
+	equal(f, "an empty journal's span", must(f.JournalSpan(f.ctx)), queue.JournalSpan{})
+	failures := all(writers+1, func(i int) error {
+		if i == writers {
+			return follow(f, writers*writes)
+		}
+		for range writes {
+			// Writes to different sources share no lock but the journal's.
+			if err := f.ChangeSourceState(f.ctx, fmt.Sprint("source", i), func(*queue.SourceState) []queue.Event { return note("called") }); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	f.ok(errors.Join(failures...))
+	equal(f, "the span", must(f.JournalSpan(f.ctx)), queue.JournalSpan{Last: writers * writes})
+}
+
+// follow fails if a span promises an event that cannot be read yet.
+func follow(f *fixture, last uint64) error {
+	ctx, cancel := context.WithTimeout(f.ctx, time.Minute)
+	defer cancel()
+	for after := uint64(0); after < last; {
+		span, spanErr := f.JournalSpan(ctx)
+		events, err := f.Events(ctx, queue.EventQuery{After: after, Before: span.Last + 1})
+		if err := errors.Join(spanErr, err); err != nil {
+			return err
+		}
+		if uint64(len(events)) != span.Last-after {
+			return fmt.Errorf("got %d events after %d, and the journal ends at %d", len(events), after, span.Last)
+		}
+		after = span.Last
+	}
+	return nil
 }
 
 func queries(f *fixture) {
