@@ -92,10 +92,11 @@ func TestAPluginsSettingsAreListedAndChecked(t *testing.T) {
 	}
 	listed := bridgetest.RunJSON[struct {
 		Items []struct {
-			Name, Version string
-			Builtin       bool
-			Abilities     []string
-			Settings      []setting
+			Name, Version  string
+			Builtin        bool
+			Abilities      []string
+			Settings       []setting
+			SourceSettings []setting `json:"source_settings"`
 		}
 	}](b, "plugin", "list").Items
 	var summary string
@@ -104,10 +105,10 @@ func TestAPluginsSettingsAreListedAndChecked(t *testing.T) {
 		if p.Name == "unruly" {
 			summary += fmt.Sprintln(p.Version, p.Settings)
 		}
-		if len(p.Abilities) == 0 || len(p.Settings) == 0 {
+		if len(p.Abilities) == 0 || len(p.Settings)+len(p.SourceSettings) == 0 {
 			t.Errorf("%s shows no abilities or no settings: does its Plugin have a Prototype?", p.Name)
 		}
 	}
-	wantIn(t, summary, "scim true [accounts list roles edit_roles batch_members", "unruly false [accounts]\n2.5.0 ", "{url text true false}", "{proxy text false true}", "{timeout duration false false}")
+	wantIn(t, summary, "csv true [source]", "scim true [accounts list roles edit_roles batch_members", "unruly false [accounts]\n2.5.0 ", "{url text true false}", "{proxy text false true}", "{timeout duration false false}")
 	wantIn(t, b.Run("plugin", "list", "unruly"), "unruly 2.5.0 (", "abilities: accounts\n", "How long one request may take.")
 }
