@@ -71,7 +71,7 @@ func TestARoleIsNamedByTheExpressionAndFollowsRenames(t *testing.T) {
 }
 
 func TestAChangedExpressionRenamesRolesAndKeepsTheirMembers(t *testing.T) {
-	inProcess(t, memapp.Options{}, func(t *testing.T, h *harness) {
+	inProcess(t, memapp.Options{}, func(_ *testing.T, h *harness) {
 		h.start()
 		h.createGroup("a b", h.createUser("ann"))
 		h.createGroup("a-b", h.createUser("bob"))
@@ -92,7 +92,7 @@ func TestAChangedExpressionRenamesRolesAndKeepsTheirMembers(t *testing.T) {
 func TestAFailingExpressionFailsItsGroupAndRevokesNobody(t *testing.T) {
 	for expression, cause := range map[string]string{`regex("^app-(.*)", group.name)[0]`: "did not match", `startswith(group.name, "app-") ? substr(group.name, 4, -1) : " "`: "an empty name"} {
 		t.Run(cause, func(t *testing.T) {
-			inProcess(t, memapp.Options{}, func(t *testing.T, h *harness) {
+			inProcess(t, memapp.Options{}, func(_ *testing.T, h *harness) {
 				h.start(groupsBlock("role_name = " + expression))
 				ann, bob := h.createUser("ann"), h.createUser("bob")
 				group := h.createGroup("app-sales", ann)
@@ -111,7 +111,7 @@ func TestAFailingExpressionFailsItsGroupAndRevokesNobody(t *testing.T) {
 }
 
 func TestNoGroupGetsAnothersRoleByItsName(t *testing.T) {
-	inProcess(t, memapp.Options{}, func(t *testing.T, h *harness) {
+	inProcess(t, memapp.Options{}, func(_ *testing.T, h *harness) {
 		h.app.AddRole("owners")
 		h.start(groupsBlock(`role_name = lower(trimprefix(group.name, "x "))`, `map = { Support = "agents" }`))
 		mal := h.createUser("mal")

@@ -51,7 +51,7 @@ func TestASharedRoleGoesWithTheLastGroupThatGivesIt(t *testing.T) {
 }
 
 func TestAMirroredGroupNeitherRenamesNorDeletesARoleThatItShares(t *testing.T) {
-	inProcess(t, memapp.Options{}, func(t *testing.T, h *harness) {
+	inProcess(t, memapp.Options{}, func(_ *testing.T, h *harness) {
 		h.start()
 		ann, bob := h.createUser("ann"), h.createUser("bob")
 		agents, support := h.createGroup("Agents", ann, bob), h.createGroup("Support")
