@@ -19,7 +19,7 @@ func TestMain(m *testing.M) {
 // The parts that it leaves out start many more processes, with the same code.
 func TestATinyRunPrintsItsFigures(t *testing.T) {
 	var out strings.Builder
-	args := strings.Fields("-only intake,requests,firstsync,latency,cost,large -rounds 1 -connections 4 -users 8 -large 20 -few 3 -many 10 -samples 3 " +
+	args := strings.Fields("-only intake,requests,firstsync,latency,cost,directory,large -rounds 1 -connections 4 -users 8 -large 20 -few 3 -many 10 -samples 3 " +
 		"-sync-users 4 -large-group 5 -timed-users 1")
 	if err := run(t.Context(), append(args, "-binary", bridgetest.Binary(), "-baseline", bridgetest.Binary(), "-dir", t.TempDir()), &out); err != nil {
 		t.Fatal(err)
@@ -27,7 +27,7 @@ func TestATinyRunPrintsItsFigures(t *testing.T) {
 	for _, figure := range []string{
 		"`scim`: first sync of 4", "`scim`: new group of 5", "`ldap`: a joiner, a change, a leaver", "Speed of a first sync of 1, at 50 ms a request",
 		creates, patches, lookups, "From the 2xx to the app's write, p99: new user", "One-member PATCH, at 10",
-		"The last page of users, at 10", "Memory, 20 users waiting", "Ready after a restart with them", carried + ", at 20",
+		"The last page of users, at 10", "A read of 10 users from slapd, nothing new", "Memory, 20 users waiting", "Ready after a restart with them", carried + ", at 20",
 	} {
 		if !strings.Contains(out.String(), "\n| "+figure+" | ") {
 			t.Errorf("no row for %q in:\n%s", figure, &out)

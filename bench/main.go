@@ -117,7 +117,7 @@ func parseFlags(args []string) (b *bench, err error) {
 	flags.IntVar(&b.users, "users", 20_000, "users in the small store, and requests in a phase")
 	flags.IntVar(&b.large, "large", 1_000_000, "users in the large store")
 	flags.IntVar(&b.few, "few", 1_000, "the smaller size for a request's cost")
-	flags.IntVar(&b.many, "many", 100_000, "the larger size for a request's cost")
+	flags.IntVar(&b.many, "many", 100_000, "the larger size for a request's cost, and the users in the directory")
 	flags.IntVar(&b.syncUsers, "sync-users", 600, "users in the first sync and the new group whose requests are counted")
 	flags.IntVar(&b.largeGroup, "large-group", 50_000, "members of the large group whose requests are counted")
 	flags.IntVar(&b.timedUsers, "timed-users", 2_000, "users in the first sync that is timed")

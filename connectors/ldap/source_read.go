@@ -56,15 +56,15 @@ func (src *source) nextPage(s *session) (page plugins.ReadResponse, err error) {
 		read.kinds = read.kinds[1:]
 	}
 	if len(read.kinds) == 0 {
-		read.addFormerDNs(src.known)
+		read.addFormerKeys(src.known)
 	}
 	read.cursor = rand.Text()
 	page.Next = read.cursor
 	return page, nil
 }
 
-// addFormerDNs gives each renamed record its former DN, unless that is now another's.
-func (read *wholeRead) addFormerDNs(known *catalog) {
+// addFormerKeys gives each renamed record its former DN, unless that is now another's.
+func (read *wholeRead) addFormerKeys(known *catalog) {
 	free := map[string]*plugins.Record{}
 	for _, records := range [][]plugins.Record{read.renamed.Users, read.renamed.Groups} {
 		for i, r := range records {

@@ -108,7 +108,7 @@ func TestASourceReadsEachKindOfOpenLDAPGroup(t *testing.T) {
 func TestASourceReadsADomain(t *testing.T) {
 	s := activeDirectory(t)
 	var dns []string
-	for _, name := range strings.Fields("a b c d e") {
+	for name := range strings.FieldsSeq("a b c d e") {
 		dns = append(dns, s.person(name))
 	}
 	s.add("CN=pc,"+s.users, "objectClass", "computer", "sAMAccountName", unique("pc")+"$")
@@ -135,7 +135,7 @@ func TestAReadThatLacksEntriesFails(t *testing.T) {
 	options := manualSlapd(t)
 	options.Database = "sizelimit 3\noverlay ppolicy"
 	s := slapdSite(t, options)
-	for _, name := range strings.Fields("a b c") {
+	for name := range strings.FieldsSeq("a b c") {
 		s.person(name)
 	}
 	wantTexts(t, "users within the limit", namesOf(s.reader().whole().users), "a", "b", "c")

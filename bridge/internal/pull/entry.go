@@ -108,7 +108,8 @@ func (m *mapper) entry(record host.Record, isGroup bool, known map[digest]*entry
 	m.buffer = append(append(m.buffer[:0], record.ID...), 0)
 	m.buffer = append(append(append(m.buffer, record.Attributes...), 0), record.Row...)
 	input := sha256.Sum256(m.buffer)
-	old, mapped := known[input], (*resource)(nil)
+	var mapped *resource
+	old := known[input]
 	if old != nil {
 		mapped = old.resource
 	} else {

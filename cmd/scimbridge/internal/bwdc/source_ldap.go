@@ -63,7 +63,8 @@ func (c *conversion) ldapSource(d *ldapDirectory) (source, error) {
 	return s, nil
 }
 
-const takingOver = "Groups are taken over by name, and nobody is taken out of them."
+const takingOver = "Groups are taken over by name, and nobody is taken out of them. Of two with one name, the second is listed as a bad record. " +
+	"One with a name such as Admins waits for `scimbridge groups approve`."
 
 // orUsual stands in for a value without which Directory Connector found nothing.
 func (c *conversion) orUsual(setting, value, usual string) string {
