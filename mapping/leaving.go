@@ -3,6 +3,7 @@ package mapping
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/scimbridge/scimbridge/internal/link"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -45,6 +46,22 @@ func (d *Decision) applyBlock() {
 	if d.user.BlockReason != "" {
 		d.Reason += fmt.Sprintf(" (%s)", d.user.BlockReason)
 	}
+}
+
+// ReasonAt says why the access ended at the given time. A user who is deleted by now may have left for
+// another reason, while the revocation waited.
+func (d *Decision) ReasonAt(told time.Time) string {
+	if !d.user.DeletedAt.After(told) || d.user.Purged {
+		return d.Reason
+	}
+	before := Decision{rules: d.rules, user: d.user}
+	before.user.Deleted = false
+	before.Action, before.Reason = d.rules.endingAction(before.user, d.desired)
+	before.applyBlock()
+	if before.Action == "" || (before.Reason == outOfScope && d.Link.State == link.None) {
+		return d.Reason
+	}
+	return before.Reason
 }
 
 // applyReplacement keeps a leaver's account from a user who was reactivated with another externalId.

@@ -211,7 +211,7 @@ func (d *Decision) nameAfter(account link.Account, changed plugins.Attributes) s
 // Departed returns the link with the record of a departure begun, unless it has one.
 func (d *Decision) Departed(current link.Account, at Times) link.Account {
 	if current.Left.Told.IsZero() {
-		current.Left.Told, current.Left.Reason, current.Left.Heard = at.Told, d.Reason, d.user.ToldOut
+		current.Left.Told, current.Left.Reason, current.Left.Heard = at.Told, d.ReasonAt(at.Told), d.user.ToldOut
 	}
 	return current
 }

@@ -145,9 +145,10 @@ func (r *Reporter) leaver(u userWithTask, activeAccount string) *api.Leaver {
 		return nil
 	}
 	account := cmp.Or(u.Link.Ref, left.Account)
+	told := cmp.Or(left.Told, u.Told(cmp.Or(u.Saved.RevocationHeld(), u.task.Since)))
 	leaver := &api.Leaver{
 		Target: r.store.Name(), User: u.Person.UserName, UserID: u.Person.ID, Account: account.Name, AccountID: account.ID,
-		Reason: cmp.Or(left.Reason, decision.Reason), Told: cmp.Or(left.Told, u.Told(cmp.Or(u.Saved.RevocationHeld(), u.task.Since))),
+		Reason: cmp.Or(left.Reason, decision.ReasonAt(told)), Told: told,
 		Revoked: left.Revoked, Confirmed: left.Confirmed, Deleted: left.Deleted,
 	}
 	activeAgain := activeAccount != "" && !r.revokedSinceReconcile(left)
