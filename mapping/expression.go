@@ -20,7 +20,8 @@ var pureContext = func() *hcl.EvalContext {
 
 // expression is a checked expression.
 type expression struct {
-	syntax hclsyntax.Expression
+	written Expression
+	syntax  hclsyntax.Expression
 	// text is for messages and canonical for the fingerprint.
 	text      string
 	canonical string
@@ -43,7 +44,7 @@ type expression struct {
 // expression compiles one expression. After a mistake its preview is dynamic, so that
 // later checks report nothing more.
 func (c *compiler) expression(written Expression) *expression {
-	e := &expression{text: oneLine(written.Source), canonical: canonicalForm(written), preview: cty.DynamicVal, loaded: len(written.Loaded) > 0, calls: map[string]bool{}}
+	e := &expression{written: written, text: oneLine(written.Source), canonical: canonicalForm(written), preview: cty.DynamicVal, loaded: len(written.Loaded) > 0, calls: map[string]bool{}}
 	start := written.Range.Start
 	if start.Line == 0 {
 		start = hcl.InitialPos
