@@ -129,10 +129,12 @@ func TestADeletedUserIsPurgedButTheirAccountStaysTheirs(t *testing.T) {
 		account := app.account("augusta").ID
 		app.SetFault(bridgetest.Answer(http.StatusBadRequest, isWriteWith(app.account("undeletable").ID)))
 		b.DeleteUser(stuck)
+		b.Set(purged, "userName", "byron")
+		b.Set(purged, "userName", "augusta")
 		b.DeleteUser(purged)
 		bridgetest.Eventually(t, "nothing personal is kept", func() bool {
 			text := storeContents(t, b)
-			return !strings.Contains(text, "augusta") && !strings.Contains(text, "employee-1815")
+			return !strings.Contains(text, "augusta") && !strings.Contains(text, "byron") && !strings.Contains(text, "employee-1815")
 		})
 		if leaver := b.Leavers("app")["undeletable"]; leaver.State != api.LeaverOverdue {
 			t.Errorf("a user whose revocation is not through must not be purged; got %+v", leaver)

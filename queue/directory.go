@@ -31,16 +31,17 @@ type userDirectory interface {
 	// after [PageBytes] are [User.Abridged].
 	FindUsers(ctx context.Context, source string, index Index, value string) ([]User, error)
 	ListUsers(ctx context.Context, source string, page Page) (users []User, total int, err error)
-	// SearchUsers returns up to limit users whose userName or one of whose
-	// emails contains text, in any letter case, oldest first. After them come
-	// the tombstones that are not purged and whose userName contains it, oldest
-	// first. No character of text is a wildcard, and an empty text finds all.
-	// A result that is [Full] may have fewer.
-	SearchUsers(ctx context.Context, source, text string, limit int) ([]User, error)
+	// SearchUsers returns the users who have each word of text somewhere in their userName, their
+	// emails, their [User.Names] or their former userNames, oldest first. After them come the
+	// tombstones that match and are not purged, oldest first. It skips offset matches, and
+	// returns up to limit, or fewer if the result is [Full].
+	//
+	// Letter case, accents and commas do not count. No character is a wildcard, and an empty text finds all.
+	SearchUsers(ctx context.Context, source, text string, offset, limit int) ([]User, error)
 
 	// Person returns a user, even a deleted one, and their groups, as of one moment.
 	Person(ctx context.Context, source, id string) (Person, error)
-	// FindDeletedUsers is FindUsers for tombstones, by name or by externalId. A purged user
+	// FindDeletedUsers is FindUsers for tombstones, by name, alias or externalId. A purged user
 	// is found only by externalId, and only if it is rehirable.
 	FindDeletedUsers(ctx context.Context, source string, index Index, value string) ([]User, error)
 	// DeletedBefore returns the tombstones that are not purged and whose Deleted
@@ -126,6 +127,8 @@ type User struct {
 	// LastActive is Document as it was before the deactivation, because some IdPs rename a
 	// user who leaves. The store keeps it while the user is inactive.
 	LastActive []byte
+	// FormerUserNames is kept by the store, the latest last.
+	FormerUserNames []string
 	// Deleted is when a tombstone's user was deleted.
 	Deleted time.Time
 	// Purged is set on a tombstone that has only ID, Seq, Source and Deleted left.
@@ -200,4 +203,7 @@ const (
 	ByFormerName
 	// Renamed finds every group that has such a name. It takes no value.
 	Renamed
+	// ByAlias is the whole of one of [User.Names], of a former userName, or of a tombstone's email.
+	// Letter case, accents, commas and the order of the words do not count.
+	ByAlias
 )

@@ -60,6 +60,8 @@ type userLine struct {
 	Purged     bool           `json:"purged,omitempty"`
 	RehireHash []byte         `json:"rehire_hash,omitempty"`
 	Standing   queue.Standing `json:"standing,omitzero"`
+
+	FormerUserNames []string `json:"former_user_names,omitempty"`
 }
 
 type groupName struct {
@@ -204,7 +206,7 @@ func toLine(record queue.Record) (l line, err error) {
 			Source: r.Source, meta: meta(r.Meta), UserName: r.UserName, ExternalID: r.ExternalID, Emails: r.Emails,
 			Active: r.Active, Document: string(r.Document), LastActive: string(r.LastActive), Deleted: r.Deleted,
 			Groups: each(r.Groups, func(g queue.GroupName) groupName { return groupName(g) }),
-			Purged: r.Purged, RehireHash: r.RehireHash, Standing: r.Standing,
+			Purged: r.Purged, RehireHash: r.RehireHash, Standing: r.Standing, FormerUserNames: r.FormerUserNames,
 		}
 	case queue.GroupRecord:
 		l.Group = &groupLine{r.Source, meta(r.Meta), r.DisplayName, r.ExternalID, string(r.Document), r.FormerNames}
@@ -291,7 +293,7 @@ func (u *userLine) record() queue.UserRecord {
 		User: queue.User{
 			Meta: queue.Meta(u.meta), Source: u.Source, UserName: u.UserName, ExternalID: u.ExternalID, Emails: u.Emails,
 			Active: u.Active, Document: document(u.Document), LastActive: document(u.LastActive), Deleted: u.Deleted, Purged: u.Purged,
-			Standing: u.Standing,
+			Standing: u.Standing, FormerUserNames: u.FormerUserNames,
 		},
 		Groups: each(u.Groups, func(g groupName) queue.GroupName { return queue.GroupName(g) }),
 	}}

@@ -58,7 +58,7 @@ func BenchmarkSearchThrough100000Users(b *testing.B) {
 	s := openAt(b, Options{Dir: b.TempDir()}, systemEnv())
 	check(b, s.Import(b.Context(), testRecords(100_000)))
 	for b.Loop() {
-		if found, err := s.SearchUsers(b.Context(), idp, "R100000", 50); err != nil || len(found) != 1 {
+		if found, err := s.SearchUsers(b.Context(), idp, "R100000", 0, 50); err != nil || len(found) != 1 {
 			b.Fatalf("got %d users, %v, want the last one", len(found), err)
 		}
 	}

@@ -76,6 +76,8 @@ func (v *view) find(t table, index queue.Index, value string) ([]uint64, error) 
 		return v.numbers(t.index(externalIDIndex, value)), nil
 	case index == queue.ByEmail && t.kind == userKind:
 		return v.numbers(t.index(emailIndex, scim.Fold(value))), nil
+	case index == queue.ByAlias && t.kind != groupKind:
+		return v.numbers(t.index(aliasIndex, rules.AliasKey(value))), nil
 	case index == queue.ByFormerName && t.kind == groupKind:
 		return v.numbers(t.index(formerNameIndex, scim.Fold(value))), nil
 	case index == queue.Renamed && t.kind == groupKind:

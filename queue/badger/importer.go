@@ -113,8 +113,7 @@ func (m *importer) addUser(r queue.UserRecord) error {
 	users := tableOf(r.Source, userKind)
 	m.countBlocked(users, queue.Standing{}, r.Standing)
 	if r.Deleted.IsZero() {
-		m.set(users.record(r.Seq), m.encodeUser(r.User))
-		m.reindex(nil, userIndexes(users, r.User))
+		m.putUser(r.User, nil)
 		return m.place(users, r.Meta, r.UserName)
 	}
 	if r.Seq == 0 || r.Seq > m.counter(users.lastSeq()) || m.has(users.id(r.ID)) ||

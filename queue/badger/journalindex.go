@@ -108,32 +108,3 @@ func (c *indexCursor) advanceTo(seq uint64) bool {
 	}
 	return false
 }
-
-// indexOldEvents adds what format version 1 lacks to its journal. It is safe to run again after a crash.
-func (s *Store) indexOldEvents() error {
-	for done, more := uint64(0), true; more; {
-		b := newBatch(s.engine.view(s.engine.version))
-		more = false
-		for _, data := range b.scanStored(eventSpace, number(done+1)) {
-			more = b.size >= batchBytes
-			if more {
-				break
-			}
-			e := b.decodeEntry(data)
-			b.set(classEvents(e.Kind, e.Source, e.Target)+number(e.Seq), nil)
-			b.noteSetback(e)
-			done = e.Seq
-		}
-		b.close()
-		if b.err != nil || len(b.pending) == 0 {
-			return b.err
-		}
-		if err := s.disk.require(openFloor + writeAmplification*b.size); err != nil {
-			return err
-		}
-		if err := s.engine.commit(b.pending); err != nil {
-			return err
-		}
-	}
-	return nil
-}

@@ -89,12 +89,15 @@ const (
 	rehireIndex     = "h"
 	renamedIndex    = "r"
 	formerNameIndex = "f"
+	aliasIndex      = "a"
 )
 
 // index is followed by the Seq of each record that has the value.
 func (t table) index(index, value string) string {
-	return "v" + t.source + string(t.kind) + index + part(value)
+	return t.wholeIndex(index) + part(value)
 }
+
+func (t table) wholeIndex(index string) string { return "v" + t.source + string(t.kind) + index }
 
 // deletions is followed by the time and the Seq of each tombstone that is not purged.
 func (t table) deletions() string { return "D" + t.source }

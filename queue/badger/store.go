@@ -158,27 +158,6 @@ func (s *Store) checkFormat() error {
 	return nil
 }
 
-// raiseFormat gives a new or an older store this release's version. The records of every
-// older version are valid as they are. Only indexes change.
-func (s *Store) raiseFormat() error {
-	b := newBatch(s.engine.view(s.engine.version))
-	defer b.close()
-	if b.counter(formatKey) == formatVersion || b.err != nil {
-		return b.err
-	}
-	if err := s.indexOldEvents(); err != nil {
-		return fmt.Errorf("index the journal: %w", err)
-	}
-	for rest := range b.scanStored(roleOwnerSpace, "") {
-		b.delete(roleOwnerSpace + string(rest))
-	}
-	if b.err != nil {
-		return b.err
-	}
-	b.setCounter(formatKey, formatVersion)
-	return s.engine.commit(b.pending)
-}
-
 // Ready returns nil, or why writes to the directory are being refused.
 func (s *Store) Ready() error {
 	if err := s.writeError(); err != nil {

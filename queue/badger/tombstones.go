@@ -25,7 +25,7 @@ func (t tombstone) indexes() []string {
 		return in.indexed(nil, rehireIndex, string(t.rehire), t.Seq)
 	}
 	keys := in.indexed([]string{in.deletion(t.User)}, nameIndex, scim.Fold(t.UserName), t.Seq)
-	return in.indexed(keys, externalIDIndex, t.ExternalID, t.Seq)
+	return in.withAliases(in.indexed(keys, externalIDIndex, t.ExternalID, t.Seq), rules.TermsOf(t.User), t.Seq)
 }
 
 func (b *batch) putTombstone(t tombstone) {

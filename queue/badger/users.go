@@ -28,8 +28,7 @@ func (s *Store) CreateUserIn(ctx context.Context, user queue.User, groups []stri
 			return user, err
 		}
 		user, events = b.inheritBlock(user, events)
-		b.set(users.record(user.Seq), b.encodeUser(user))
-		b.reindex(nil, userIndexes(users, user))
+		b.putUser(user, nil)
 		b.countBlocked(users, queue.Standing{}, user.Standing)
 		b.keepPassword(user, password)
 		b.markFollowers(user.Source, queue.Subject{ID: user.ID})
@@ -64,8 +63,7 @@ func (s *Store) UpdateUser(ctx context.Context, source, id string, edit func(*qu
 		if err := b.changeName(users, old.UserName, user.UserName, user.Seq); err != nil {
 			return old, err
 		}
-		b.set(users.record(user.Seq), b.encodeUser(user))
-		b.reindex(userIndexes(users, old), userIndexes(users, user))
+		b.putUser(user, userIndexes(old, rules.TermsOf(old)))
 		b.countBlocked(users, old.Standing, user.Standing)
 		b.markFollowers(source, queue.Subject{ID: id})
 		b.journalUser(user, events)
@@ -87,7 +85,7 @@ func (s *Store) DeleteUser(ctx context.Context, source, id string, check func(qu
 		b.journalUser(user, events)
 		groups := b.leaveGroups(source, memberAt(place{userKind, user.Seq}, id), user.UserName)
 		b.freeName(users, user.UserName)
-		b.reindex(userIndexes(users, user), nil)
+		b.reindex(userIndexes(user, rules.TermsOf(user)), nil)
 		b.removeRecord(users, user.Seq)
 		b.dropPasswords(user)
 
@@ -170,12 +168,20 @@ func (v *view) user(source, id string) (queue.User, error) {
 	return v.decodePerson(source, v.need(users.record(at.seq))).User, v.err
 }
 
-func userIndexes(users table, user queue.User) []string {
-	keys := users.indexed(make([]string, 0, 1+len(user.Emails)), externalIDIndex, user.ExternalID, user.Seq)
+// putUser writes a user's record, and replaces their old index keys.
+func (b *batch) putUser(user queue.User, oldKeys []string) {
+	terms := rules.TermsOf(user)
+	b.set(tableOf(user.Source, userKind).record(user.Seq), b.encodeUser(user, terms))
+	b.reindex(oldKeys, userIndexes(user, terms))
+}
+
+func userIndexes(user queue.User, terms rules.Terms) []string {
+	users := tableOf(user.Source, userKind)
+	keys := users.indexed(make([]string, 0, 1+len(user.Emails)+len(terms.Aliases)), externalIDIndex, user.ExternalID, user.Seq)
 	for _, email := range user.Emails {
 		keys = users.indexed(keys, emailIndex, scim.Fold(email), user.Seq)
 	}
-	return keys
+	return users.withAliases(keys, terms, user.Seq)
 }
 
 func (b *batch) journalUser(user queue.User, events []queue.Event) {
@@ -184,18 +190,22 @@ func (b *batch) journalUser(user queue.User, events []queue.Event) {
 	}
 }
 
-func (b *batch) encodeUser(user queue.User) record {
+func (b *batch) encodeUser(user queue.User, terms rules.Terms) record {
 	standing, err := rules.EncodeStanding(user.Standing)
 	b.fail(err)
-	r := encodeMeta(user.Meta, len(user.Document)+len(user.LastActive)).text(6, user.UserName).text(7, user.ExternalID)
+	r := encodeMeta(user.Meta, len(user.Document)+len(user.LastActive)+len(terms.Text)).text(6, user.UserName).text(7, user.ExternalID)
 	for _, email := range user.Emails {
 		r = r.element(8, email)
 	}
-	return r.flag(9, user.Active).bytes(10, user.Document).bytes(11, user.LastActive).time(12, user.Deleted).bytes(16, standing)
+	for _, name := range user.FormerUserNames {
+		r = r.element(17, name)
+	}
+	return r.flag(9, user.Active).bytes(10, user.Document).bytes(11, user.LastActive).time(12, user.Deleted).bytes(16, standing).
+		text(searchedField, terms.Text)
 }
 
 func (b *batch) encodeTombstone(t tombstone) record {
-	r := b.encodeUser(t.User)
+	r := b.encodeUser(t.User, rules.TermsOf(t.User))
 	for _, group := range t.Groups {
 		r = r.nested(13, pair(group.ID, group.Name))
 	}
@@ -230,6 +240,8 @@ func (v *view) decodePerson(source string, data []byte) (person tombstone) {
 			person.rehire = f.bytes()
 		case 16:
 			person.Standing = v.decodeStanding(f.data)
+		case 17:
+			person.FormerUserNames = append(person.FormerUserNames, f.text())
 		default:
 			decodeMetaField(&person.Meta, n, f)
 		}

@@ -49,7 +49,7 @@ func BenchmarkAmong50000Users(b *testing.B) {
 		"FirstPage": page(0), "LastPage": page(users - 100),
 		"Person":     func(n int) error { return errorOf(s.Person(ctx, idp, fmt.Sprint("id", n%users+1))) },
 		"FindByName": func(n int) error { return errorOf(s.FindUsers(ctx, idp, queue.ByName, fmt.Sprint("user", n%users))) },
-		"Search":     func(int) error { return errorOf(s.SearchUsers(ctx, idp, "nobody", 50)) },
+		"Search":     func(int) error { return errorOf(s.SearchUsers(ctx, idp, "nobody", 0, 50)) },
 		"CreateUser": func(n int) error { return errorOf(s.CreateUser(ctx, newUser(fmt.Sprint("new", n)), note("created"))) },
 		"RemoveMember": func(n int) error {
 			return errorOf(s.UpdateGroup(ctx, idp, "all", func(_ *queue.Group, members queue.MemberEditor) ([]queue.Event, error) {

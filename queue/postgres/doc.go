@@ -8,7 +8,7 @@
 // database's encoding and locale do not matter. An index holds a long text as
 // its start and a hash.
 //
-//   - The directory is sources, users (with the tombstones), emails, groups and
+//   - The directory is sources, users (with the tombstones), emails, aliases, groups and
 //     members. blocks counts the rows among each 1024 Seqs, for totals and deep pages.
 //   - The outbox is targets, marks, sweeps, tasks and passwords. A receipt names
 //     the rows that it takes, so the order in which marks commit cannot lose one.

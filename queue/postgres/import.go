@@ -72,7 +72,7 @@ func (m *importer) all(ctx context.Context, records iter.Seq2[queue.Record, erro
 		id, _ := scanValue[string](r)
 		return rules.InvalidRecord(queue.Meta{ID: id})
 	}, `SELECT id FROM groups g WHERE (SELECT true FROM users WHERE id = g.id AND source IS NOT DISTINCT FROM g.source) LIMIT 1`)
-	m.exec(`ANALYZE users, emails, groups, members, links, link_sets, tasks, marks, events`)
+	m.exec(`ANALYZE users, emails, aliases, groups, members, links, link_sets, tasks, marks, events`)
 	if err := m.send(); err != nil {
 		return err
 	}

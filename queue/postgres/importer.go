@@ -104,15 +104,17 @@ func requireValidSeq(meta queue.Meta, last uint64) error {
 }
 
 func (m *importer) addUser(r queue.UserRecord) error {
-	values, err := userValues(r)
+	terms := rules.TermsOf(r.User)
+	values, err := userValues(r, terms)
 	if err != nil {
 		return err
 	}
 	m.copyRow("users", userColumns+", "+userLookups, values...)
-	if r.Deleted.IsZero() {
-		for _, email := range emailKeys(r.User) {
-			m.copyRow("emails", "email_key, source, user_id", email, key(r.Source), r.ID)
-		}
+	for _, email := range emailKeys(r.User) {
+		m.copyRow("emails", "email_key, source, user_id", email, key(r.Source), r.ID)
+	}
+	for _, alias := range aliasKeys(terms) {
+		m.copyRow("aliases", "alias_key, source, user_id", alias, key(r.Source), r.ID)
 	}
 	return requireValidSeq(r.Meta, m.sources[r.Source].LastUser)
 }

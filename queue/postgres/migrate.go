@@ -18,8 +18,14 @@ var firstTables string
 //go:embed migrations/002_standing.sql
 var standingColumns string
 
+// migration is a script, and what has to follow it in Go, if anything.
+type migration struct {
+	script string
+	finish func(context.Context, pgx.Tx) error
+}
+
 // migrations lead from each format version to the next. A released one never changes.
-var migrations = []string{firstTables, standingColumns}
+var migrations = []migration{{script: firstTables}, {standingColumns, indexOldUsers}}
 
 var errNewerFormat = errors.New("the database is newer than this node")
 
@@ -46,11 +52,15 @@ func migrate(ctx context.Context, conn *pgx.Conn) error {
 			return err
 		}
 		for ; version < len(migrations); version++ {
-			script := migrations[version] + fmt.Sprintf(`; INSERT INTO migrations (version) VALUES (%d)`, version+1)
+			script := migrations[version].script + fmt.Sprintf(`; INSERT INTO migrations (version) VALUES (%d)`, version+1)
 			if version == 0 {
 				script = createSchema + script
 			}
-			if _, err := t.Exec(ctx, script); err != nil {
+			_, err := t.Exec(ctx, script)
+			if finish := migrations[version].finish; err == nil && finish != nil {
+				err = finish(ctx, t)
+			}
+			if err != nil {
 				return fmt.Errorf("make the tables of format version %d in the schema scimbridge: %w", version+1, err)
 			}
 		}

@@ -12,7 +12,7 @@ import (
 )
 
 // asVersion2 hides each table of version 1 behind a query that adds the columns of version 2.
-const asVersion2 = `WITH users AS (SELECT *, NULL::bytea AS standing FROM users),
+const asVersion2 = `WITH users AS (SELECT *, NULL::bytea AS standing, NULL::bytea[] AS former_names FROM users),
 	groups AS (SELECT *, NULL::bytea AS former_names FROM groups),
 	events AS (SELECT *, ''::bytea AS actor FROM events),
 	targets AS (SELECT *, ''::bytea AS previous_name FROM targets) `

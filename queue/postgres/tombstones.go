@@ -13,6 +13,8 @@ func (s *Store) FindDeletedUsers(ctx context.Context, source string, index queue
 	switch index {
 	case queue.ByName:
 		return s.findUsers(ctx, source, `former_key = $2`, nameKey(value))
+	case queue.ByAlias:
+		return s.findUsers(ctx, source, hasAlias+` AND deleted IS NOT NULL`, key(rules.AliasKey(value)))
 	case queue.ByExternalID:
 		return findAll(ctx, s, userOf(source), (*rules.Budget).User, selectUsers+`WHERE source IS NOT DISTINCT FROM $1 AND external_key = $2 AND deleted IS NOT NULL
 			UNION ALL `+selectUsers+`WHERE source IS NOT DISTINCT FROM $1 AND rehire_hash = $3 ORDER BY seq`, key(source), key(value), queue.RehireHash(source, value))
@@ -66,7 +68,7 @@ func (s *Store) PurgeUser(ctx context.Context, source, id string, rehirable bool
 			}
 			t.writeLinks(l.target, ofUsers, []rules.Link{purged})
 		}
-		if err := t.replaceUser(rules.PurgedUser(old, rehirable)); err != nil {
+		if err := t.replaceUser(old, rules.PurgedUser(old, rehirable)); err != nil {
 			return err
 		}
 		t.forgetUnlinked(source, []string{id})

@@ -13,18 +13,17 @@ import (
 const (
 	// userColumns are read, and userLookups only searched.
 	userColumns = `id, seq, version, created, modified, name, external_id, emails, active, document, last_active,
-		deleted, purged, group_ids, group_names, rehire_hash, standing`
+		deleted, purged, group_ids, group_names, rehire_hash, standing, former_names`
 	userLookups      = `source, name_key, former_key, external_key, searched`
-	userPlaceholders = `$1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20, $21, $22`
+	userPlaceholders = `$1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $17, $18, $19, $20, $21, $22, $23`
 )
 
 // userValues fills userColumns and userLookups.
-func userValues(u queue.UserRecord) ([]any, error) {
+func userValues(u queue.UserRecord, terms rules.Terms) ([]any, error) {
 	standing, err := rules.EncodeStanding(u.Standing)
-	searched := []string{scim.Fold(u.UserName)}
 	var name, former []byte
 	if u.Deleted.IsZero() {
-		name, searched = nameKey(u.UserName), append(searched, column(u.Emails, scim.Fold)...)
+		name = nameKey(u.UserName)
 	} else if !u.Purged {
 		former = nameKey(u.UserName)
 	}
@@ -32,13 +31,17 @@ func userValues(u queue.UserRecord) ([]any, error) {
 		u.ID, u.Seq, u.Version, u.Created, u.Modified, u.UserName, u.ExternalID, u.Emails, u.Active, u.Document, u.LastActive,
 		optionalTime(u.Deleted), u.Purged,
 		column(u.Groups, func(g queue.GroupName) string { return g.ID }), column(u.Groups, func(g queue.GroupName) string { return g.Name }),
-		u.RehireHash, standing, key(u.Source), name, former, optionalKey(u.ExternalID), searched,
+		u.RehireHash, standing, u.FormerUserNames, key(u.Source), name, former, optionalKey(u.ExternalID), terms.Text,
 	}, err
 }
 
 func nameKey(name string) []byte { return key(scim.Fold(name)) }
 
+// emailKeys returns none for a tombstone, whose emails are aliases.
 func emailKeys(user queue.User) []string {
+	if !user.Deleted.IsZero() {
+		return nil
+	}
 	keys := column(user.Emails, func(email string) string { return string(nameKey(email)) })
 	slices.Sort(keys)
 	return slices.DeleteFunc(slices.Compact(keys), func(key string) bool { return key == "" })
@@ -55,7 +58,7 @@ func userRecordOf(source string) func(row) (queue.UserRecord, error) {
 		var ids, names []string
 		var standing []byte
 		err := r.scan(&u.ID, &u.Seq, &u.Version, &u.Created, &u.Modified, &u.UserName, &u.ExternalID, &u.Emails, &u.Active,
-			&u.Document, &u.LastActive, &deleted, &u.Purged, &ids, &names, &u.RehireHash, &standing)
+			&u.Document, &u.LastActive, &deleted, &u.Purged, &ids, &names, &u.RehireHash, &standing, &u.FormerUserNames)
 		if err == nil && standing != nil {
 			err = json.Unmarshal(standing, &u.Standing)
 		}
@@ -79,29 +82,34 @@ func userOf(source string) func(row) (queue.User, error) {
 }
 
 func (t *tx) insertUser(user queue.User) error {
-	return t.writeUser(`INSERT INTO users (`+userColumns+`, `+userLookups+`) VALUES (`+userPlaceholders+`)`, userRecord(user))
+	return t.writeUser(`INSERT INTO users (`+userColumns+`, `+userLookups+`) VALUES (`+userPlaceholders+`)`, queue.User{}, userRecord(user))
 }
 
-func (t *tx) replaceUser(user queue.UserRecord) error {
-	return t.writeUser(`UPDATE users SET (`+userColumns+`, `+userLookups+`) = (`+userPlaceholders+`) WHERE id = $1 AND source IS NOT DISTINCT FROM $18`, user)
+func (t *tx) replaceUser(old queue.User, user queue.UserRecord) error {
+	return t.writeUser(`UPDATE users SET (`+userColumns+`, `+userLookups+`) = (`+userPlaceholders+`) WHERE id = $1 AND source IS NOT DISTINCT FROM $19`, old, user)
 }
 
-func (t *tx) writeUser(sql string, user queue.UserRecord) error {
-	values, err := userValues(user)
-	if err == nil {
-		t.exec(sql, values...)
+// writeUser writes a user's row, and replaces the old user's rows in the indexes.
+func (t *tx) writeUser(sql string, old queue.User, user queue.UserRecord) error {
+	terms := rules.TermsOf(user.User)
+	values, err := userValues(user, terms)
+	if err != nil {
+		return err
 	}
-	return err
+	t.exec(sql, values...)
+	t.reindex("emails", "email_key", user.User, emailKeys(old), emailKeys(user.User))
+	t.reindex("aliases", "alias_key", user.User, aliasKeys(rules.TermsOf(old)), aliasKeys(terms))
+	return nil
 }
 
-func (t *tx) reindexEmails(user queue.User, old, next []string) {
+func (t *tx) reindex(table, keyColumn string, user queue.User, old, next []string) {
 	if slices.Equal(old, next) {
 		return
 	}
 	if len(old) > 0 {
-		t.exec(`DELETE FROM emails WHERE email_key = ANY($1) AND source = $2 AND user_id = $3`, old, key(user.Source), user.ID)
+		t.exec(`DELETE FROM `+table+` WHERE `+keyColumn+` = ANY($1) AND source = $2 AND user_id = $3`, old, key(user.Source), user.ID)
 	}
 	if len(next) > 0 {
-		t.exec(`INSERT INTO emails (email_key, source, user_id) VALUES (unnest($1::bytea[]), $2, $3)`, next, key(user.Source), user.ID)
+		t.exec(`INSERT INTO `+table+` (`+keyColumn+`, source, user_id) VALUES (unnest($1::bytea[]), $2, $3)`, next, key(user.Source), user.ID)
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 
-	"github.com/scimbridge/scimbridge/internal/scim"
 	"github.com/scimbridge/scimbridge/queue"
 	"github.com/scimbridge/scimbridge/queue/internal/rules"
 )
@@ -32,7 +31,6 @@ func (s *Store) CreateUserIn(ctx context.Context, given queue.User, groups []str
 		if err := t.insertUser(user); err != nil {
 			return user, err
 		}
-		t.reindexEmails(user, nil, emailKeys(user))
 		t.keepPassword(user.ID, given.Password)
 		t.markFollowers(queue.Subject{ID: user.ID})
 		t.journal(rules.UserEvents(user, journalled)...)
@@ -73,10 +71,9 @@ func (s *Store) UpdateUser(ctx context.Context, source, id string, edit func(*qu
 			return old, err
 		}
 		if recipients := t.keepPassword(id, edited.Password); changed {
-			if err := t.replaceUser(userRecord(user)); err != nil {
+			if err := t.replaceUser(old, userRecord(user)); err != nil {
 				return old, err
 			}
-			t.reindexEmails(user, emailKeys(old), emailKeys(user))
 			t.markFollowers(queue.Subject{ID: id})
 		} else {
 			for _, target := range recipients {
@@ -101,14 +98,14 @@ func (s *Store) DeleteUser(ctx context.Context, source, id string, check func(qu
 		}
 		t.journal(rules.UserEvents(user, events)...)
 		t.leaveGroups(source, rules.Member{Member: queue.Member{ID: id}, Name: user.UserName}, *groups)
-		t.reindexEmails(user, emailKeys(user), nil)
 		t.count(userTable, source, user.Seq, -1)
 		t.exec(`DELETE FROM passwords WHERE user_id = $1`, id)
 
+		old := user
 		rules.Touch(&user.Meta, t.now)
 		user.Deleted = t.now
 		t.markFollowers(queue.Subject{ID: id})
-		return t.replaceUser(queue.UserRecord{Person: queue.Person{User: user, Groups: *groups}})
+		return t.replaceUser(old, queue.UserRecord{Person: queue.Person{User: user, Groups: *groups}})
 	})
 }
 
@@ -130,6 +127,8 @@ func (s *Store) FindUsers(ctx context.Context, source string, index queue.Index,
 		return s.findUsers(ctx, source, `external_key = $2 AND deleted IS NULL`, key(value))
 	case queue.ByEmail:
 		return s.findUsers(ctx, source, `id = ANY(ARRAY(SELECT user_id FROM emails WHERE email_key = $2 AND source = $1))`, nameKey(value))
+	case queue.ByAlias:
+		return s.findUsers(ctx, source, hasAlias+` AND deleted IS NULL`, key(rules.AliasKey(value)))
 	}
 	return nil, rules.WrongIndex(index)
 }
@@ -145,14 +144,6 @@ const orderBySeq = ` ORDER BY seq + 0`
 // ListUsers implements [queue.Directory].
 func (s *Store) ListUsers(ctx context.Context, source string, page queue.Page) ([]queue.User, int, error) {
 	return list(ctx, s, userTable, source, page, userOf(source))
-}
-
-// SearchUsers implements [queue.Directory]. It scans the source's rows.
-func (s *Store) SearchUsers(ctx context.Context, source, text string, limit int) ([]queue.User, error) {
-	const mentions = `source = $1 AND EXISTS (SELECT FROM unnest(searched) AS folded WHERE position($2::bytea IN folded) > 0) ORDER BY seq LIMIT $3`
-	return readAll(ctx, s, userOf(source), userTable.page(
-		`(`+selectUsers+`WHERE deleted IS NULL AND `+mentions+`) UNION ALL (`+selectUsers+`WHERE deleted IS NOT NULL AND NOT purged AND `+mentions+`) LIMIT $3`,
-		`deleted IS NOT NULL, seq`), key(source), scim.Fold(text), max(limit, 0))
 }
 
 // Person implements [queue.Directory].

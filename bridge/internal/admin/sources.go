@@ -70,7 +70,7 @@ func (s *Service) Search(ctx context.Context, source, text string, limit int) (a
 		return api.Users{}, api.Errorf(api.Invalid, "a search is at most %d characters of UTF-8", maxSearch)
 	}
 	exact, exactErr := s.Store.FindUsers(ctx, source, queue.ByName, text)
-	users, err := s.Store.SearchUsers(ctx, source, text, limit+1)
+	users, err := s.Store.SearchUsers(ctx, source, text, 0, limit+1)
 	full := queue.Full(users)
 	users = slices.Concat(exact, slices.DeleteFunc(users, func(user queue.User) bool { return user.ID == last(exact).ID }))
 	found := api.Users{Items: []api.User{}, More: full || len(users) > limit}

@@ -29,7 +29,7 @@ func Touch(meta *queue.Meta, now time.Time) {
 
 // CloneUser returns a copy that an edit can change freely.
 func CloneUser(user queue.User) queue.User {
-	user.Emails = slices.Clone(user.Emails)
+	user.Emails, user.FormerUserNames = slices.Clone(user.Emails), slices.Clone(user.FormerUserNames)
 	user.Document, user.LastActive = bytes.Clone(user.Document), bytes.Clone(user.LastActive)
 	return user
 }
@@ -43,7 +43,7 @@ func CloneGroup(group queue.Group) queue.Group {
 // WithoutStoreFields returns a user without the password, and without the fields that only
 // the store may set.
 func WithoutStoreFields(user queue.User) queue.User {
-	user.Password, user.LastActive, user.Deleted, user.Purged = nil, nil, time.Time{}, false
+	user.Password, user.LastActive, user.FormerUserNames, user.Deleted, user.Purged = nil, nil, nil, time.Time{}, false
 	return user
 }
 
@@ -57,7 +57,7 @@ func EditedUser(old, user queue.User, now time.Time) (_ queue.User, changed bool
 		return old, changed
 	}
 	user = WithoutStoreFields(user)
-	user.Meta, user.Source = old.Meta, old.Source
+	user.Meta, user.Source, user.FormerUserNames = old.Meta, old.Source, formerUserNamesAfter(old, user.UserName)
 	Touch(&user.Meta, now)
 	switch {
 	case user.Active:

@@ -9,7 +9,7 @@ import (
 	"github.com/scimbridge/scimbridge/queue"
 )
 
-// maxFormerNames bounds a group's record. A config is likeliest to have one of the first or the last names.
+// maxFormerNames bounds a record. A config or an admin is likeliest to know one of the first or the last names.
 const maxFormerNames = 20
 
 // formerNamesAfter returns a group's former names once it has the new name.
@@ -22,6 +22,26 @@ func formerNamesAfter(old queue.Group, name string, now time.Time) []queue.Forme
 		names = slices.Delete(names, maxFormerNames/2, maxFormerNames/2+1)
 	}
 	return append(names, queue.FormerName{Name: old.DisplayName, Until: now.UTC()})
+}
+
+// maxFormerUserName is the most bytes in a former userName that is kept. Nobody would type a longer one.
+const maxFormerUserName = 1024
+
+// formerUserNamesAfter returns a user's former userNames once they have the new one.
+func formerUserNamesAfter(old queue.User, name string) []string {
+	if scim.Fold(name) == scim.Fold(old.UserName) {
+		return old.FormerUserNames
+	}
+	var names []string
+	for _, former := range append(slices.Clone(old.FormerUserNames), old.UserName) {
+		if scim.Fold(former) != scim.Fold(name) && len(former) <= maxFormerUserName {
+			names = append(names, former)
+		}
+	}
+	if len(names) > maxFormerNames {
+		names = slices.Delete(names, maxFormerNames/2, maxFormerNames/2+1)
+	}
+	return names
 }
 
 // NameTakenFrom returns a group after another has taken one of its former names.

@@ -43,11 +43,11 @@ func largeUsers(f *fixture) {
 	page("the first page", first, true, ids[:2]...)
 	rest, _, err := f.ListUsers(f.ctx, idp, queue.Page{Offset: 1, Limit: 10})
 	page("a later page", must(rest, err), false, ids[1:]...)
-	page("a search", must(f.SearchUsers(f.ctx, idp, "user", 10)), true, ids[:2]...)
+	page("a search", must(f.SearchUsers(f.ctx, idp, "user", 0, 10)), true, ids[:2]...)
 	found("by email", must(f.FindUsers(f.ctx, idp, queue.ByEmail, "shared@example.com")))
 
 	f.deleteUser(ids[0])
-	page("a search that reaches the deleted", must(f.SearchUsers(f.ctx, idp, "user", 10)), true, ids[1], ids[2], ids[0])
+	page("a search that reaches the deleted", must(f.SearchUsers(f.ctx, idp, "user", 0, 10)), true, ids[1], ids[2], ids[0])
 	f.deleteUser(ids[1])
 	f.deleteUser(ids[2])
 	later := time.Now().Add(time.Hour)

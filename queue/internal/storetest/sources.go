@@ -2,17 +2,21 @@ package storetest
 
 import (
 	"errors"
+	"fmt"
+	"strings"
 	"time"
 
 	"github.com/scimbridge/scimbridge/queue"
 )
 
 var sourceCases = cases{
-	"AStateIsKeptAndMoves":     sourceStateIsKept,
-	"NoChangeOfAStateIsLost":   sourceStateChangesAddUp,
-	"UsersAreFoundByAnyPart":   searchFindsParts,
-	"ASearchTakesTextAsItIs":   searchIsLiteral,
-	"DeletedUsersAreFoundLast": searchFindsTombstones,
+	"AStateIsKeptAndMoves":      sourceStateIsKept,
+	"NoChangeOfAStateIsLost":    sourceStateChangesAddUp,
+	"UsersAreFoundByAnyPart":    searchFindsParts,
+	"ASearchTakesTextAsItIs":    searchIsLiteral,
+	"UsersAreFoundByTheirNames": searchFindsNames,
+	"FormerUserNamesAreBounded": formerUserNamesAreBounded,
+	"DeletedUsersAreFoundLast":  searchFindsTombstones,
 }
 
 func sourceStateIsKept(f *fixture) {
@@ -46,7 +50,7 @@ func sourceStateChangesAddUp(f *fixture) {
 }
 
 func (f *fixture) search(text string, limit int) []string {
-	return userIDs(must(f.SearchUsers(f.ctx, idp, text, limit)))
+	return userIDs(must(f.SearchUsers(f.ctx, idp, text, 0, limit)))
 }
 
 func searchFindsParts(f *fixture) {
@@ -58,7 +62,7 @@ func searchFindsParts(f *fixture) {
 	outsider.Source = "other"
 	must(f.CreateUser(f.ctx, outsider, nil))
 
-	equal(f, "a whole user", must(f.SearchUsers(f.ctx, idp, "OË.STRASS", 9)), []queue.User{zoe})
+	equal(f, "a whole user", must(f.SearchUsers(f.ctx, idp, "OË.STRASS", 0, 9)), []queue.User{zoe})
 	list(f, "by two later emails", f.search("OUNTESS@", 9), ada)
 	list(f, "by an email of the past", f.search("ada@example", 9))
 	list(f, "by the end of a long name", f.search("gtail", 9), longNamed)
@@ -68,7 +72,7 @@ func searchFindsParts(f *fixture) {
 	list(f, "with no room", f.search("a", 0))
 	f.edit(ada, rename("lovelace"))
 	list(f, "by a new name", f.search("VELA", 9), ada)
-	list(f, "by an old name", f.search("ada", 9))
+	list(f, "by an old name", f.search("ada", 9), ada)
 }
 
 func searchIsLiteral(f *fixture) {
@@ -91,5 +95,55 @@ func searchFindsTombstones(f *fixture) {
 	list(f, "by name", f.search("kim", 9), living, first, second)
 	list(f, "everyone", f.search("", 9), living, first, second)
 	list(f, "up to a limit", f.search("kim", 2), living, first)
-	list(f, "by email", f.search("@example", 9), living)
+	list(f, "by email", f.search("@example", 9), living, first, second)
+	list(f, "from an offset", userIDs(must(f.SearchUsers(f.ctx, idp, "kim", 1, 1))), first)
+	list(f, "from the last offset", userIDs(must(f.SearchUsers(f.ctx, idp, "kim", 2, 9))), second)
+}
+
+func searchFindsNames(f *fixture) {
+	f.follow(target(app))
+	f.user("lin")
+	mei := f.user("e10442").ID
+	f.edit(mei, func(user *queue.User) {
+		user.UserName, user.Document = "mlin", []byte(`{"displayName":"Mei Lin","name":{"givenName":"Méi-Hua","familyName":"Lin","formatted":"Dr Lin"}}`)
+	})
+	wholeNames := []string{"Mei Lin", "LIN,  mei", "mei-hua lin", "Dr Lin", "E10442"}
+	for _, name := range wholeNames {
+		list(f, "a search for "+name, f.search(name, 9), mei)
+		list(f, "the alias "+name, userIDs(must(f.FindUsers(f.ctx, idp, queue.ByAlias, name))), mei)
+		list(f, "a tombstone's alias "+name, f.findDeleted(queue.ByAlias, name))
+	}
+	list(f, "a word that nobody has", f.search("Mei Chen", 9))
+	list(f, "a part of an alias", must(f.FindUsers(f.ctx, idp, queue.ByAlias, "Mei")))
+
+	f.link(account(mei, "1"))
+	f.deleteUser(mei)
+	wholeNames = append(wholeNames, "e10442@example.com")
+	for _, name := range wholeNames {
+		list(f, "a search for the deleted "+name, f.search(name, 9), mei)
+		list(f, "the deleted "+name, f.findDeleted(queue.ByAlias, name), mei)
+		list(f, "a current "+name, must(f.FindUsers(f.ctx, idp, queue.ByAlias, name)))
+	}
+	f.drain(app, 100)
+	f.ok(f.purge(mei))
+	list(f, "a purged user's former names", must(f.Person(f.ctx, idp, mei)).FormerUserNames)
+	for _, name := range wholeNames {
+		list(f, "a search for the purged "+name, f.search(name, 9))
+		list(f, "the purged "+name, f.findDeleted(queue.ByAlias, name))
+	}
+}
+
+func formerUserNamesAreBounded(f *fixture) {
+	id := f.user("first").ID
+	for _, name := range []string{"second", "FIRST", "First", strings.Repeat("x", 2000), "third"} {
+		f.edit(id, rename(name))
+	}
+	list(f, "without repeats or huge names", must(f.User(f.ctx, idp, id)).FormerUserNames, "second", "First")
+	for i := range 22 {
+		f.edit(id, rename(fmt.Sprint("name", i)))
+	}
+	names := must(f.User(f.ctx, idp, id)).FormerUserNames
+	equal(f, "how many are kept", len(names), 20)
+	list(f, "the first and the last", []string{names[0], names[19]}, "second", "name20")
+	list(f, "a name that was dropped", must(f.FindUsers(f.ctx, idp, queue.ByAlias, "name7")))
 }

@@ -29,3 +29,14 @@ UPDATE journal SET setback = coalesce((SELECT extract(epoch FROM max(latest - ma
 
 -- Several groups can have one role, so a group's link holds nothing. Its body has its roles.
 UPDATE links SET held = '', held_key = NULL WHERE is_group;
+
+-- searched is the text that a search looks in, and aliases finds a user or a tombstone by a whole name.
+-- search.go fills both for the users that are there.
+ALTER TABLE users DROP COLUMN searched;
+ALTER TABLE users ADD COLUMN searched bytea NOT NULL DEFAULT '', ADD COLUMN former_names bytea[] NOT NULL DEFAULT '{}';
+CREATE TABLE aliases (
+    alias_key bytea NOT NULL,
+    source    bytea NOT NULL,
+    user_id   bytea NOT NULL,
+    PRIMARY KEY (alias_key, source, user_id)
+);
