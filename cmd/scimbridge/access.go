@@ -3,14 +3,13 @@ package main
 import (
 	"cmp"
 	"context"
-	"io"
-	"strconv"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/scimbridge/scimbridge/internal/api"
+	"github.com/scimbridge/scimbridge/internal/csvreport"
 	"github.com/scimbridge/scimbridge/internal/spreadsheet"
 )
 
@@ -34,7 +33,7 @@ func (c *cli) accessCommand() *cobra.Command {
 			}
 		}
 		if *asCSV {
-			return writeAccess(c.stdout, reports.Items)
+			return spreadsheet.Write(c.stdout, csvreport.Access(reports.Items...))
 		}
 		return show(c, reports, func() { c.printAccessReports(reports.Items) })
 	})
@@ -65,13 +64,8 @@ var origins = map[api.GrantOrigin]string{
 	api.FromGroup: "from group ", api.FromRule: "by a rule", api.FromHand: "by hand", api.FromRemoved: "removed by the bridge",
 }
 
-// groupsOf names every group that gives a role, since leaving only one of them takes nothing away.
-func groupsOf(grant api.Grant) string {
-	return strings.Join(append([]string{grant.Group}, grant.OtherGroups...), "; ")
-}
-
 func describeGrant(grant api.Grant) string {
-	name, origin := grant.Name, origins[grant.Origin]+groupsOf(grant)
+	name, origin := grant.Name, origins[grant.Origin]+strings.Join(grant.Groups(), "; ")
 	if grant.Kind == "license" {
 		name = "licence " + name
 	}
@@ -79,23 +73,4 @@ func describeGrant(grant api.Grant) string {
 		origin += ", unreadable"
 	}
 	return name + " (" + origin + ")"
-}
-
-// writeAccess writes a row for each role and licence, and one for an account that has none.
-func writeAccess(w io.Writer, reports []api.AccessReport) error {
-	rows := [][]string{{"target", "account", "account_id", "state", "user", "user_id", "reason", "last_written", "kind", "name", "origin", "group", "unreadable"}}
-	for _, report := range reports {
-		for _, a := range report.Accounts {
-			row := func(grant ...string) []string {
-				return append([]string{report.Target, a.Account, a.AccountID, string(a.State), a.User, a.UserID, a.Reason, utc(a.LastWritten)}, grant...)
-			}
-			if len(a.Grants) == 0 {
-				rows = append(rows, row("", "", "", "", ""))
-			}
-			for _, grant := range a.Grants {
-				rows = append(rows, row(grant.Kind, grant.Name, string(grant.Origin), groupsOf(grant), strconv.FormatBool(grant.Unreadable)))
-			}
-		}
-	}
-	return spreadsheet.Write(w, rows)
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"time"
 
 	"github.com/spf13/cobra"
 )
@@ -17,11 +16,4 @@ func (c *cli) csvFlag(cmd *cobra.Command) *bool {
 		return nil
 	}
 	return asCSV
-}
-
-func utc(t time.Time) string {
-	if t.IsZero() {
-		return ""
-	}
-	return t.UTC().Format(time.RFC3339)
 }

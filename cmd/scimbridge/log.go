@@ -20,7 +20,7 @@ func (c *cli) logCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "log", Short: "Show the latest events in the journal", Args: arguments(0, 0)}
 	cmd.Flags().String("source", "", "only this `SOURCE`")
 	cmd.Flags().String("target", "", "only this `TARGET`")
-	cmd.Flags().String("user", "", "only this `USER`, by id, userName or email")
+	cmd.Flags().String("user", "", "only this `USER`, by id, present or former userName, email or whole name")
 	cmd.Flags().String("event", "", "only this `KIND` of event, such as provisioned")
 	cmd.Flags().Var(&timeFlag{}, "since", "only from then on: "+timeForms)
 	cmd.Flags().Var(&timeFlag{}, "until", "only before then")
@@ -98,7 +98,25 @@ func (c *cli) printEvents(events []api.Event) {
 		c.say("No events.")
 		return
 	}
-	table(c, "TIME TARGET EVENT USER GROUP ACTOR DETAIL", events, eventCells)
+	table(c, "TIME TARGET EVENT USER GROUP ACTOR DETAIL", tellApart(events), eventCells)
+}
+
+// tellApart adds the user's id to each userName that stands for several people in the events.
+func tellApart(events []api.Event) []api.Event {
+	holder, shared := map[string]string{}, map[string]bool{}
+	for _, e := range events {
+		if name := strings.ToLower(e.User); name != "" && e.UserID != "" {
+			shared[name] = shared[name] || (holder[name] != "" && holder[name] != e.UserID)
+			holder[name] = e.UserID
+		}
+	}
+	events = slices.Clone(events)
+	for i, e := range events {
+		if shared[strings.ToLower(e.User)] {
+			events[i].User += " (id " + e.UserID + ")"
+		}
+	}
+	return events
 }
 
 func readEvents(ctx context.Context, client *api.Client, query url.Values, limit int) ([]api.Event, error) {

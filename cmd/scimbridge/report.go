@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"io"
 	"net/http"
 	"net/url"
 	"slices"
@@ -13,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/scimbridge/scimbridge/internal/api"
+	"github.com/scimbridge/scimbridge/internal/csvreport"
 	"github.com/scimbridge/scimbridge/internal/spreadsheet"
 )
 
@@ -34,9 +34,9 @@ func (c *cli) leaversCommand() *cobra.Command {
 		leavers = slices.DeleteFunc(leavers, func(l api.Leaver) bool {
 			return l.Told.Before(since.Time) || (*open && !l.State.Open())
 		})
-		slices.SortStableFunc(leavers, func(a, b api.Leaver) int { return cmp.Or(a.Told.Compare(b.Told), cmp.Compare(a.User, b.User)) })
+		slices.SortStableFunc(leavers, api.CompareLeavers)
 		if *asCSV {
-			return writeLeavers(c.stdout, leavers)
+			return spreadsheet.Write(c.stdout, csvreport.Leavers(leavers))
 		}
 		return show(c, api.Page[api.Leaver]{Items: leavers, Total: len(leavers)}, func() {
 			if len(leavers) == 0 {
@@ -82,14 +82,4 @@ func allLeavers(ctx context.Context, client *api.Client, targets []string, progr
 		}
 	}
 	return leavers, err
-}
-
-func writeLeavers(w io.Writer, leavers []api.Leaver) error {
-	rows := [][]string{{"user", "user_id", "target", "account", "account_id", "state", "reason", "told", "revoked", "confirmed", "deleted", "detail"}}
-	for _, l := range leavers {
-		rows = append(rows, []string{
-			l.User, l.UserID, l.Target, l.Account, l.AccountID, string(l.State), l.Reason, utc(l.Told), utc(l.Revoked), utc(l.Confirmed), utc(l.Deleted), l.Detail,
-		})
-	}
-	return spreadsheet.Write(w, rows)
 }

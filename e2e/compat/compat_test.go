@@ -152,6 +152,12 @@ func wantReadable(t *testing.T, b *bridgetest.Bridge) {
 	want(t, "groups that await review", status.GroupsAwaitingReview, 1)
 	want(t, "failures", failed(b), "clash overdue")
 	want(t, "the proof of a deleted user's leaving", len(b.Events("user=deleted&event=revocation_confirmed")), 1)
+	for name, user := range map[string]string{"user zoe": "zoë", "User deleted": "deleted"} {
+		found, err := api.Call[api.Users](t.Context(), b.Admin(), http.MethodGet, "/sources/idp/users?search="+url.QueryEscape(name), nil)
+		must(t, err)
+		want(t, "a search for "+name, len(found.Items) == 1 && found.Items[0].User == user, true)
+		want(t, "the user called "+name, b.Events("event=user_received&user=" + url.QueryEscape(name))[0].User, user)
+	}
 	want(t, "events found by kind and target", len(b.Events("target=helpdesk&event=group_provisioned")), 1)
 }
 

@@ -57,6 +57,7 @@ func BenchmarkPagesWith100000Users(b *testing.B) {
 		{"FirstOfAList", "/targets/app/ungrouped", "of 100,000"},
 		{"LastOfAList", "/targets/app/ungrouped?page=2000", "99,951–100,000"},
 		{"SearchThroughAll", "/people?q=R099999", "user099999"},
+		{"LogByName", "/log?user=User+user099999@example.com", "User received"},
 		{"Person", "/people/idp/" + ids[9], "Team 0"},
 		{"Log", "/log", "Older"},
 		{"LogThroughAll", "/log?event=brake_engaged", "No event matches"},

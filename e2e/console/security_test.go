@@ -145,6 +145,9 @@ func TestOverPlainHTTP(t *testing.T) {
 		admin.get(t, "/targets/wiki/groups?page=-3").is(t, http.StatusOK, "Groups are off")
 		admin.get(t, "/people/idp/nobody").is(t, http.StatusNotFound, "no user")
 		admin.get(t, "/people?q="+strings.Repeat("a", 257)).is(t, http.StatusBadRequest, "at most 256")
+		elsewhere := send(t, http.MethodGet, c.AdminURL()+"/targets/wiki/access.csv", nil, "Cookie", admin.cookie, "Sec-Fetch-Site", "cross-site")
+		elsewhere.is(t, http.StatusSeeOther, "/reports")
+		admin.get(t, "/log.csv?since=noon").is(t, http.StatusBadRequest, "is not a time")
 		admin.get(t, "/log?since=noon").is(t, http.StatusBadRequest, "is not a time")
 		admin.get(t, "/log?user=nobody").is(t, http.StatusNotFound, `value="nobody"`)
 		admin.post(t, "/targets/crm/review", "").is(t, http.StatusBadRequest, "Select at least one")
@@ -167,7 +170,7 @@ func TestOverPlainHTTP(t *testing.T) {
 		admin.get(t, "/targets/crm/ungrouped").is(t, http.StatusOK, "1–50 of 53")
 		last := admin.get(t, "/targets/crm/ungrouped?page=9").is(t, http.StatusOK, "51–53 of 53")
 		expect(t, strings.Count(last.body, `name="user"`) == 3, "the last page has three rows")
-		admin.get(t, "/people").is(t, http.StatusOK, "the first 50")
+		admin.get(t, "/people").is(t, http.StatusOK, `rel="next"`)
 
 		exact := c.CreateUser("1@example.com")
 		found, err := api.Call[api.Users](t.Context(), c.Admin(), http.MethodGet, "/sources/idp/users?limit=2&search=1@EXAMPLE.com", nil)

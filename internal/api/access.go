@@ -56,6 +56,9 @@ type Grant struct {
 	Unreadable bool `json:"unreadable,omitempty"`
 }
 
+// Groups names every group that gives a role, since leaving only one of them takes nothing away.
+func (g Grant) Groups() []string { return append([]string{g.Group}, g.OtherGroups...) }
+
 // GrantOrigin says where a grant came from.
 type GrantOrigin string
 

@@ -310,6 +310,8 @@ type Event struct {
 // Events is a part of the journal, oldest first.
 type Events struct {
 	Items []Event `json:"items"`
+	// People is set if the user that was asked for may mean several. Items has the events of them all.
+	People []User `json:"people,omitempty"`
 	// Cursor is set in the reply to a request with after.
 	Cursor *EventCursor `json:"cursor,omitempty"`
 }

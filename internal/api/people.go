@@ -1,6 +1,9 @@
 package api
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 // LeaverState is how far a leaver's revocation has come.
 type LeaverState string
@@ -49,6 +52,11 @@ type Leaver struct {
 	Detail    string    `json:"detail,omitempty"`
 }
 
+// CompareLeavers puts the earliest leaver first.
+func CompareLeavers(a, b Leaver) int {
+	return cmp.Or(a.Told.Compare(b.Told), cmp.Compare(a.User, b.User))
+}
+
 // Leavers is a part of a target's leavers, by user id.
 type Leavers struct {
 	Items []Leaver `json:"items"`
@@ -58,18 +66,24 @@ type Leavers struct {
 
 // Explanation says where a user has access, and why.
 type Explanation struct {
-	Source  string    `json:"source"`
-	User    string    `json:"user"`
-	UserID  string    `json:"user_id"`
-	Active  bool      `json:"active"`
-	Deleted time.Time `json:"deleted,omitzero"`
+	Source string `json:"source"`
+	User   string `json:"user"`
+	UserID string `json:"user_id"`
+	Name   string `json:"name,omitempty"`
+	// FormerUserNames has the latest last.
+	FormerUserNames []string  `json:"former_user_names,omitempty"`
+	Active          bool      `json:"active"`
+	Deleted         time.Time `json:"deleted,omitzero"`
 	// Blocked is when an admin blocked the user.
 	Blocked     time.Time `json:"blocked,omitzero"`
 	BlockReason string    `json:"block_reason,omitempty"`
 	Groups      []string  `json:"groups"`
 	Targets     []Access  `json:"targets"`
-	// History holds the latest events, oldest first.
-	History []Event `json:"history"`
+	// History holds the latest events, oldest first. EarlierHistory is set if the journal has more.
+	History        []Event `json:"history"`
+	EarlierHistory bool    `json:"earlier_history,omitempty"`
+	// Others are the other people whom the name that was asked for may mean.
+	Others []User `json:"others,omitempty"`
 }
 
 // Access is a user's access to one target, as far as the bridge knows.
@@ -88,6 +102,8 @@ type Access struct {
 	Scope    string     `json:"scope,omitempty"`
 	Roles    []HeldRole `json:"roles"`
 	Licenses []string   `json:"licenses"`
+	// Unmet holds the parts of Scope that keep an active user out.
+	Unmet []UnmetCondition `json:"unmet,omitempty"`
 	// Pending says what is left to do. Notes says what blocks that work.
 	Pending []string `json:"pending"`
 	Notes   []string `json:"notes"`
@@ -97,6 +113,18 @@ type Access struct {
 	// Drift is what the last comparison with the app found about the user, and Compared is when that was.
 	Drift    []Drift   `json:"drift,omitempty"`
 	Compared time.Time `json:"compared,omitzero"`
+}
+
+// UnmetCondition is a part of a rule that is false for a user.
+type UnmetCondition struct {
+	Condition string      `json:"condition"`
+	Values    []UserValue `json:"values,omitempty"`
+}
+
+// UserValue is a part of the user that a condition reads. Value is for people to read: text is in quotes.
+type UserValue struct {
+	Name  string `json:"name"`
+	Value string `json:"value"`
 }
 
 // Upcoming is a time at which a user's access begins or ends.

@@ -66,7 +66,7 @@ var described = map[string]struct {
 	"POST /targets/{target}/release":             {summary: "Let go what the brake holds", request: api.ReleaseRequest{}},
 	"POST /targets/{target}/release/preview":     {summary: "Say what a release would let go", request: api.ReleaseRequest{}},
 	"POST /targets/{target}/reconcile":           {summary: "Compare the app with what the bridge has applied", request: api.ReconcileRequest{}, long: true},
-	"GET /sources/{source}/users":                {summary: "Users whose userName or email contains a text, and then deleted ones", query: "search limit"},
+	"GET /sources/{source}/users":                {summary: "Users whose names, userNames or emails contain each word of a text, and then deleted ones", query: "search offset limit"},
 	"POST /sources/{source}/sync":                {summary: "Read a source now, or confirm its held read", request: api.SyncRequest{}},
 	"GET /sources/{source}/read":                 {summary: "What the source's last read found"},
 	"POST /sources/{source}/disable":             {summary: "Switch a source off: its IdP is refused, and its users stay"},

@@ -11,36 +11,70 @@ import (
 	"github.com/scimbridge/scimbridge/queue"
 )
 
-type journalPage struct {
-	// The filters, as they were entered.
+// journalFilter holds the filters as they were entered.
+type journalFilter struct {
 	Source, Target, User, Since, Until string
 	Kind                               queue.EventKind
-	Filtered                           bool
+}
 
-	Kinds         []queue.EventKind
-	Events        []api.Event
-	Newest, Older string
+func (v *pageRequest) journalFilter() journalFilter {
+	return journalFilter{
+		Source: v.query("source"), Target: v.query("target"), User: strings.TrimSpace(v.query("user")), Kind: queue.EventKind(v.query("event")),
+		Since: v.query("since"), Until: v.query("until"),
+	}
+}
+
+// Filtered reports whether any filter is set.
+func (f journalFilter) Filtered() bool { return f != journalFilter{} }
+
+func (f journalFilter) query() (queue.EventQuery, error) {
+	since, sinceErr := parseTime(f.Since)
+	until, untilErr := parseTime(f.Until)
+	return queue.EventQuery{Source: f.Source, Target: f.Target, User: f.User, Kind: f.Kind, Since: since, Until: until}, cmp.Or(sinceErr, untilErr)
+}
+
+type journalPage struct {
+	journalFilter
+	Kinds  []queue.EventKind
+	Events []api.Event
+	// Namesakes is set if the filter's name may mean several people.
+	Namesakes               []namesake
+	Newest, Older, Download string
+}
+
+// namesake has a number, because two people may differ in nothing that a row shows.
+type namesake struct {
+	api.User
+	Number int
+	// Only is the address of the log of this person alone.
+	Only string
+}
+
+// Namesake returns nil unless the user is one of several.
+func (p journalPage) Namesake(id string) *namesake {
+	if i := slices.IndexFunc(p.Namesakes, func(n namesake) bool { return n.UserID == id }); i >= 0 {
+		return &p.Namesakes[i]
+	}
+	return nil
 }
 
 func (v *pageRequest) journal() error {
-	body := journalPage{
-		Source: v.query("source"), Target: v.query("target"), User: strings.TrimSpace(v.query("user")), Kind: queue.EventKind(v.query("event")),
-		Since: v.query("since"), Until: v.query("until"), Kinds: slices.Sorted(slices.Values(queue.EventKinds())),
-	}
-	body.Filtered = body.Source+body.Target+body.User+string(body.Kind)+body.Since+body.Until != ""
+	body := journalPage{journalFilter: v.journalFilter(), Kinds: slices.Sorted(slices.Values(queue.EventKinds())), Download: "/log.csv" + v.with("before", "")}
 	before, _ := strconv.ParseUint(v.query("before"), 10, 62) // anything else is the newest page
-	since, sinceErr := parseTime(body.Since)
-	until, untilErr := parseTime(body.Until)
 	var events api.Events
-	err := cmp.Or(sinceErr, untilErr)
+	query, err := body.query()
 	if err == nil {
-		events, err = v.Service.Events(v.ctx, queue.EventQuery{
-			Source: body.Source, Target: body.Target, User: body.User, Kind: body.Kind,
-			Since: since, Until: until, Before: before, NewestFirst: true, Limit: pageSize + 1,
-		})
+		query.Before, query.NewestFirst, query.Limit = before, true, pageSize+1
+		events, err = v.Service.Events(v.ctx, query)
 	}
 	if err != nil {
 		v.problem = v.apiError(err)
+	}
+	for i, user := range events.People {
+		only := v.r.URL.Query()
+		only.Set("user", user.UserID)
+		only.Del("before")
+		body.Namesakes = append(body.Namesakes, namesake{user, i + 1, "?" + only.Encode()})
 	}
 	slices.Reverse(events.Items)
 	body.Events = events.Items

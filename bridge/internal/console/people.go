@@ -2,25 +2,42 @@ package console
 
 import (
 	"cmp"
+	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/scimbridge/scimbridge/internal/api"
 )
 
 type peoplePage struct {
-	Search string
-	api.Users
+	Search      string
+	Items       []api.User
+	First, Next string
 }
 
+// people shows a page of each source. Past the first page, the address has the offset of each source that has more.
 func (v *pageRequest) people() error {
 	body := peoplePage{Search: strings.TrimSpace(v.query("q"))}
+	next := url.Values{"q": {body.Search}, "later": {"1"}}
+	if v.query("later") != "" {
+		body.First = "?" + url.Values{"q": {body.Search}}.Encode()
+	}
 	for _, source := range v.status.Sources {
-		found, err := v.Service.Search(v.ctx, source.Name, body.Search, pageSize)
+		parameter := "from." + source.Name
+		offset, _ := strconv.ParseUint(v.query(parameter), 10, 30) // anything else is no offset
+		if body.First != "" && offset == 0 {
+			continue
+		}
+		found, err := v.Service.Search(v.ctx, source.Name, body.Search, api.Paging{Offset: int(offset), Limit: pageSize})
 		if err != nil {
 			v.problem = v.apiError(err)
 		}
-		body.Items, body.More = append(body.Items, found.Items...), body.More || found.More
+		body.Items = append(body.Items, found.Items...)
+		if found.More {
+			next.Set(parameter, strconv.Itoa(found.NextOffset))
+			body.Next = "?" + next.Encode()
+		}
 	}
 	return show(v, "people", "People", body)
 }

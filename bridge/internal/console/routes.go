@@ -72,6 +72,12 @@ var signedIn = map[string]route{
 	"POST /people/{source}/{user}/unblock": operator(onPerson(personRequest.unblock)),
 	"GET /log":                             viewer((*pageRequest).journal),
 
+	"GET /reports":                             viewer((*pageRequest).reports),
+	"GET /targets/{target}/leavers.csv":        viewer(onAnyTarget(targetRequest.downloadLeavers)),
+	"GET /targets/{target}/access.csv":         viewer(onTarget(targetRequest.downloadAccess)),
+	"GET /people/{source}/{user}/timeline.csv": viewer(onPerson(personRequest.downloadTimeline)),
+	"GET /log.csv":                             viewer((*pageRequest).downloadJournal),
+
 	"GET /sources":                       viewer((*pageRequest).sources),
 	"GET /sources/{source}/new":          owner(onSource(sourceRequest.newCredentialForm)),
 	"POST /sources/{source}/new":         owner(onSource(sourceRequest.createCredential)),

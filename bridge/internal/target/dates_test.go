@@ -38,7 +38,7 @@ func TestAccessBeginsAndEndsByTheClock(t *testing.T) {
 		h.settleClean()
 		access, err := h.Explain(t.Context(), ada)
 		check(t, err)
-		if access.Reason != "access begins at 2000-01-01T23:30:00Z" || !slices.Contains(access.Notes, "access ends after 2000-01-01 (UTC)") || access.Leaver != nil {
+		if access.Reason != "access begins at 2000-01-01T23:30:00Z" || len(access.Upcoming) != 2 || access.Upcoming[1].Detail != "access ends after 2000-01-01 (UTC)" || access.Leaver != nil {
 			t.Errorf("got %+v, want both dates, and no leaver", access)
 		}
 		if plan := h.plan(dated...); len(plan.Changes) != 2 || plan.Counts[api.PlanLater] != 1 || len(h.app.Writes()) > 0 {

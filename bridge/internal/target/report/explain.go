@@ -39,9 +39,11 @@ func (r *Reporter) Explain(ctx context.Context, id string) (api.Access, error) {
 	slices.Sort(access.Licenses)
 	for _, change := range u.Decision.Upcoming() {
 		access.Upcoming = append(access.Upcoming, api.Upcoming{At: change.At, Detail: change.Description})
-		if change.Description != access.Reason {
-			access.Notes = append(access.Notes, change.Description)
-		}
+	}
+	access.Unmet = unmetScope(u.User)
+	// The leaver's times belong to the first reason.
+	if leaver := access.Leaver; leaver != nil && !strings.HasPrefix(access.Reason, leaver.Reason) && !strings.HasPrefix(leaver.Reason, access.Reason) {
+		access.Reason = leaver.Reason + "; now " + access.Reason
 	}
 	candidates := slices.Concat(u.Link.Doubts, u.Link.Suspects)
 	if u.Decision.Replaced() {
@@ -72,6 +74,17 @@ func (r *Reporter) Explain(ctx context.Context, id string) (api.Access, error) {
 		r.readInvitation(ctx, u.User, &access)
 	}
 	return access, nil
+}
+
+func unmetScope(u *provision.User) (conditions []api.UnmetCondition) {
+	for _, unmet := range u.Decision.UnmetScope() {
+		condition := api.UnmetCondition{Condition: unmet.Condition}
+		for _, value := range unmet.Values {
+			condition.Values = append(condition.Values, api.UserValue(value))
+		}
+		conditions = append(conditions, condition)
+	}
+	return conditions
 }
 
 // invitationTimeout keeps an app that is slow or down from holding up an explanation.
