@@ -46,7 +46,7 @@ func TestEveryConfigInTheManualIsValid(t *testing.T) {
 	t.Parallel()
 	values := map[string]string{"DATABASE_URL": "postgres://bridge@127.0.0.1/bridge", "SLACK_WEBHOOK": "https://hooks.example.com/1"}
 	certificate, key := testCertificate(t)
-	for path, text := range readPages(t, "../README.md", "../docs/*.md", "../docs/sources/*.md") {
+	for path, text := range readPages(t, "../README.md", "../docs/*.md", "../docs/recipes/*.md", "../docs/sources/*.md") {
 		for _, block := range regexp.MustCompile("(?s)```hcl\n(.*?)```").FindAllStringSubmatch(text, -1) {
 			config := regexp.MustCompile(`sha256 = ".*"`).ReplaceAllString(block[1], `sha256 = "`+strings.Repeat("0", 64)+`"`)
 			if strings.HasSuffix(path, "roles-and-seats.md") {
@@ -78,7 +78,7 @@ func TestEveryConfigInTheManualIsValid(t *testing.T) {
 func TestEveryLinkInTheManualHasATarget(t *testing.T) {
 	t.Parallel()
 	fenced, notInAnchor := regexp.MustCompile("(?s)```.*?```|`[^`\n]*]\\([^`\n]*`"), regexp.MustCompile(`[^\w -]`)
-	for path, text := range readPages(t, "../README.md", "../CHANGELOG.md", "../docs/*.md", "../docs/connectors/*.md", "../docs/sources/*.md") {
+	for path, text := range readPages(t, "../README.md", "../CHANGELOG.md", "../docs/*.md", "../docs/*/*.md") {
 		for _, link := range regexp.MustCompile(`]\(([^)#:]*)(?:#([^)]*))?\)`).FindAllStringSubmatch(fenced.ReplaceAllString(text, ""), -1) {
 			target := filepath.Join(filepath.Dir(path), cmp.Or(link[1], filepath.Base(path)))
 			if _, err := os.Stat(target); err != nil {

@@ -36,7 +36,7 @@ func (o *org) send(method, path, body string) {
 	expect.OK(o.t, err)
 }
 
-// It follows the steps of docs/directory-connector.md.
+// It follows the steps of docs/recipes/directory-connector.md.
 func TestTakingOverFromDirectoryConnector(t *testing.T) {
 	o := newOrg(t, sim.Options{})
 	o.AddMember(sim.Member{Email: "owner@example.com", Type: sim.Owner, Status: sim.Confirmed})

@@ -222,7 +222,7 @@ func TestRuleB9WhatProvisioningDidIsLogged(t *testing.T) {
 }
 
 func TestRuleB10DirectoryConnectorIsSwitchedOffFirst(t *testing.T) {
-	guide := page(t, "directory-connector.md")
+	guide := page(t, "recipes/directory-connector.md")
 	if off, on := strings.Index(guide, "Switch Directory Connector off"), strings.Index(guide, "Start provisioning"); off < 0 || on < off {
 		t.Error("the guide does not switch Directory Connector off before provisioning starts")
 	}

@@ -55,7 +55,7 @@ func (s *site) dataFile(server string) []byte {
 	}))(s.t)
 }
 
-// It follows the steps of docs/directory-connector.md. The source's period is an hour, so
+// It follows the steps of docs/recipes/directory-connector.md. The source's period is an hour, so
 // only the feed of changes can bring the leaver in time.
 func TestMovingFromDirectoryConnector(t *testing.T) {
 	t.Run("openldap", func(t *testing.T) { testMove(t, withSyncrepl(t)) })

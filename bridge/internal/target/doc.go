@@ -10,7 +10,7 @@
 //	store                         this target's view of the store
 //
 // Imports run down this list, and no part knows of this package.
-// docs/architecture.md follows one change through them.
+// docs/contributors/architecture.md follows one change through them.
 //
 // A [Target] is in one of three states:
 //

@@ -9,7 +9,7 @@
 // intent before the call, so a crash leaves the write on record as unconfirmed.
 // What a write does to a link is pure: see [mapping.Decision.Begin] and
 // [mapping.Decision.Confirm]. So is the question whose an account is:
-// see [mapping.Decision.Match]. docs/architecture.md draws the link's states.
+// see [mapping.Decision.Match]. docs/contributors/architecture.md draws the link's states.
 //
 // The app is the witness. Each revocation is followed by a read-back (readback.go,
 // checkgrants.go). A write with an uncertain outcome is rechecked for 15 minutes
