@@ -79,17 +79,14 @@ func (c *cli) followLatest(ctx context.Context, client *api.Client, query url.Va
 // followEvents prints the events after a seq until ctx ends. Once the bridge has answered,
 // it keeps trying while the bridge or its database restarts.
 func (c *cli) followEvents(ctx context.Context, client *api.Client, query url.Values, after uint64) error {
-	for answered := false; ; answered = true {
+	for answered := false; ctx.Err() == nil; answered = true {
 		page, err := c.eventsAfter(ctx, client, query, after, api.MaxPage)
-		switch {
-		case ctx.Err() != nil:
-			return nil
-		case err == nil:
+		if err == nil {
 			after, err = page.Cursor.Next, c.printLines(page.Items)
-		case answered && isTransient(err):
+		} else if answered && isTransient(err) {
 			err = nil
 		}
-		if err != nil {
+		if err != nil && ctx.Err() == nil {
 			return err
 		}
 		if len(page.Items) < api.MaxPage {
@@ -99,6 +96,7 @@ func (c *cli) followEvents(ctx context.Context, client *api.Client, query url.Va
 			}
 		}
 	}
+	return nil
 }
 
 func isTransient(err error) bool {
