@@ -188,8 +188,12 @@ type TargetState struct {
 	// BrakeReset is when an admin last reset the brake's count of each harm, and BrakeReleased when they last let some of it go.
 	BrakeReset    link.HarmTimes `json:"recounted,omitempty"`
 	BrakeReleased link.HarmTimes `json:"brake_released,omitempty"`
-	// Reconciled is when the app was last compared with the links.
+	// Reconciled is when the app was last compared with the links. Until the first comparison, it is when the target first ran.
 	Reconciled time.Time `json:"reconciled,omitzero"`
+	// Compared is what that comparison covered. It is nil if there was none, or none since store version 1.
+	Compared *Comparison `json:"compared,omitempty"`
+	// Outage is zero while the target is up.
+	Outage Outage `json:"outage,omitzero"`
 	// Restored is when the store was last restored from a backup. RestoreChecked is set once
 	// the app has been compared with the restored links.
 	Restored       time.Time `json:"restored,omitzero"`
@@ -199,6 +203,21 @@ type TargetState struct {
 	// UncertainWrites are those that other nodes have reported, and that still need a recheck.
 	// A node's own are in the links.
 	UncertainWrites []UncertainWrite `json:"doubts,omitempty"`
+}
+
+// Comparison is what a reconcile has read and done. The differences are stored apart.
+type Comparison struct {
+	Accounts int `json:"accounts"`
+	Repaired int `json:"repaired,omitempty"`
+	// Warnings say what the app could not show.
+	Warnings []string `json:"warnings,omitempty"`
+}
+
+// Outage is a time in which a target is down.
+type Outage struct {
+	Since time.Time `json:"since"`
+	// Unreachable is set if reads fail too, and not only writes.
+	Unreachable bool `json:"unreachable,omitempty"`
 }
 
 // UncertainWrite is a write that a node may have sent after it lost its lease.

@@ -65,7 +65,7 @@ func (c *cli) printExplanation(e api.Explanation) {
 	c.sayList("Groups", e.Groups)
 	for _, access := range e.Targets {
 		c.say("")
-		c.printAccess(access)
+		c.printAccess(access.WithoutRepeats())
 	}
 	c.say("")
 	if e.EarlierHistory {

@@ -151,7 +151,7 @@ func statusNotes(t api.TargetStatus) (lines []string) {
 	add(t.HeldFields > 0, "the brake holds the clearing of fields for %s; see: scimbridge held %s", count(t.HeldFields, "user"), t.Name)
 	add(t.DeferredDeletes > 0, "%s disabled in place of a delete, which follows after a week; see: scimbridge report leavers %s", count(t.DeferredDeletes, "account"), t.Name)
 	add(t.State == api.TargetPaused, "paused since %s, so no leaver loses access; to go on: scimbridge resume %s", stamp(t.PausedSince), t.Name)
-	add(t.State == api.TargetDryRun, "dry_run is set, so no leaver loses access; see: scimbridge plan %s", t.Name)
+	add(t.DryRun, "dry_run is set, so no leaver loses access; see: scimbridge plan %s", t.Name)
 	add(t.Overdue > 0, "%s overdue, the oldest since %s; see: scimbridge report leavers %s --open", count(t.Overdue, "revocation"), stamp(t.OldestRevocation), t.Name)
 	add(t.RestoreHolds > 0, "%s held since the restore, as the app differs from the backup; see: scimbridge reconcile %s --last; to lift the hold: scimbridge unhold %[2]s [USER]",
 		count(t.RestoreHolds, "account"), t.Name)

@@ -1,7 +1,7 @@
 package creatio
 
 import (
-	"fmt"
+	"cmp"
 	"strings"
 	"unicode/utf16"
 
@@ -66,7 +66,7 @@ func (u unit) attributes() plugins.Attributes {
 		case a.contactColumn == "" || own == contacts:
 			values[a.name] = plugins.Text(own)
 		default:
-			values[a.name] = plugins.Text(fmt.Sprintf("%q on the user, %q on the Contact", own, contacts))
+			values[a.name] = plugins.Text(cmp.Or(own, "nothing") + " on the user, " + cmp.Or(contacts, "nothing") + " on the Contact")
 		}
 	}
 	return values

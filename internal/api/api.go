@@ -81,6 +81,8 @@ type TargetStatus struct {
 	DownSince      time.Time   `json:"down_since,omitzero"`
 	ThrottledUntil time.Time   `json:"throttled_until,omitzero"`
 	PausedSince    time.Time   `json:"paused_since,omitzero"`
+	// DryRun is set if the config has dry_run. State says so only while the target is not paused too.
+	DryRun bool `json:"dry_run,omitempty"`
 	// Settled is set when no work is pending. That leaves out failures, users who wait
 	// for a seat or an admin, and work that the brake or a pause holds.
 	Settled bool `json:"settled"`
@@ -105,6 +107,8 @@ type TargetStatus struct {
 	RestoreHolds int `json:"restore_holds"`
 	// Drift counts what the last reconcile found.
 	Drift int `json:"drift"`
+	// LastReconcile is missing if none is on record. A Drift of 0 then says nothing about the app.
+	LastReconcile *Reconciliation `json:"last_reconcile,omitempty"`
 	// ListingGap says why the app's last listing may lack accounts, if that is so.
 	ListingGap string `json:"listing_gap,omitempty"`
 	// SecondsToDrain is how long Pending takes at the recent pace, if that is known.

@@ -2,6 +2,7 @@ package api
 
 import (
 	"cmp"
+	"strings"
 	"time"
 )
 
@@ -113,6 +114,29 @@ type Access struct {
 	// Drift is what the last comparison with the app found about the user, and Compared is when that was.
 	Drift    []Drift   `json:"drift,omitempty"`
 	Compared time.Time `json:"compared,omitzero"`
+}
+
+// WithoutRepeats returns the access for a person to read. The reason ends with what stands in
+// the way, so the notes and the leaver's detail leave that out.
+func (a Access) WithoutRepeats() Access {
+	reason, obstacle, found := strings.Cut(a.Reason, ", but ")
+	if !found {
+		return a
+	}
+	var notes []string
+	for _, note := range a.Notes {
+		if note == obstacle || strings.HasSuffix(note, ": "+obstacle) {
+			a.Reason = reason + ", but " + note
+		} else {
+			notes = append(notes, note)
+		}
+	}
+	a.Notes = notes
+	if a.Leaver != nil && a.Leaver.Detail == obstacle && a.Leaver.State != LeaverAccepted {
+		leaver := *a.Leaver
+		leaver.Detail, a.Leaver = "", &leaver
+	}
+	return a
 }
 
 // UnmetCondition is a part of a rule that is false for a user.

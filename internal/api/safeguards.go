@@ -37,6 +37,27 @@ type Held struct {
 	Steps []string `json:"steps"`
 }
 
+// Admitted is one kind of loss that the brake let through for a user, before it held the same for others.
+type Admitted struct {
+	User   string `json:"user"`
+	UserID string `json:"user_id"`
+	// Kind is as in [Held].
+	Kind string    `json:"kind"`
+	Time time.Time `json:"time"`
+	// Pending is set while the loss has not reached the app.
+	Pending bool `json:"pending"`
+}
+
+// Revocation is a loss of access, a role or a licence that is not through, although the app has not refused it.
+type Revocation struct {
+	User    string    `json:"user"`
+	UserID  string    `json:"user_id"`
+	Since   time.Time `json:"since"`
+	Overdue bool      `json:"overdue"`
+	// Steps say what is left to do.
+	Steps []string `json:"steps"`
+}
+
 // ReconcileRequest asks to compare an app with what the bridge has applied.
 type ReconcileRequest struct {
 	Repair bool `json:"repair,omitempty"`

@@ -29,7 +29,7 @@ func (r *router) accountRoutes(s *Service) {
 	})
 	route(r, api.Operator, "POST /targets/{target}/link", action(s.Link))
 	longRoute(r, api.Operator, "POST /targets/{target}/links", func(req *http.Request, sheet api.LinkSheet, progress func(string)) (api.SheetApplied, error) {
-		return linkSheet.do(req.Context(), s, req.PathValue("target"), sheetRequest{sheet, withProgress{progress}})
+		return s.ApplySheet(req.Context(), req.PathValue("target"), sheet, progress)
 	})
 	route(r, api.Operator, "POST /targets/{target}/unlink", action(s.Unlink))
 	route(r, api.Viewer, "GET /targets/{target}/orphans", command(s.Orphans))
@@ -46,6 +46,11 @@ func (s *Service) PreviewLink(ctx context.Context, target string, request api.Li
 // Link ties a user to an account.
 func (s *Service) Link(ctx context.Context, target string, request api.LinkRequest) (api.Linked, error) {
 	return linkUser.do(ctx, s, target, request)
+}
+
+// ApplySheet links users to accounts, or has new ones created. It applies all rows or none.
+func (s *Service) ApplySheet(ctx context.Context, target string, sheet api.LinkSheet, progress func(string)) (api.SheetApplied, error) {
+	return linkSheet.do(ctx, s, target, sheetRequest{sheet, withProgress{progress}})
 }
 
 // Unlink parts a user from their account.

@@ -13,6 +13,8 @@ var (
 	failures       = newIdempotent("failures", call.Failures)
 	waiting        = newIdempotent("waiting", call.Waiting)
 	held           = newIdempotent("held", call.Held)
+	admitted       = newIdempotent("admitted", call.Admitted)
+	revocations    = newIdempotent("revocations", call.Revocations)
 	digest         = newIdempotent("digest", call.Digest)
 	drift          = newIdempotent("drift", call.Drift)
 	groups         = newIdempotent("groups", call.Groups)
@@ -47,6 +49,16 @@ func (s *Service) Waiting(ctx context.Context, target string, at api.Paging) (ap
 // Held lists the revocations that the brake holds.
 func (s *Service) Held(ctx context.Context, target string, at api.Paging) (api.Page[api.Held], error) {
 	return held.do(ctx, s, target, at)
+}
+
+// Admitted lists whom the brake let through before it went on.
+func (s *Service) Admitted(ctx context.Context, target string, at api.Paging) (api.Page[api.Admitted], error) {
+	return admitted.do(ctx, s, target, at)
+}
+
+// Revocations lists the revocations that are not through, other than failed and held ones.
+func (s *Service) Revocations(ctx context.Context, target string, at api.Paging) (api.Page[api.Revocation], error) {
+	return revocations.do(ctx, s, target, at)
 }
 
 // Drift lists the last reconcile's report.

@@ -51,6 +51,16 @@ func (t *Target) Held(ctx context.Context, at api.Paging) (api.Page[api.Held], e
 	return withParts(t, func(p *parts) (api.Page[api.Held], error) { return p.reporter.Held(ctx, at) })
 }
 
+// Admitted lists whom the brake let through before it went on.
+func (t *Target) Admitted(ctx context.Context, at api.Paging) (api.Page[api.Admitted], error) {
+	return withParts(t, func(p *parts) (api.Page[api.Admitted], error) { return p.reporter.Admitted(ctx, at) })
+}
+
+// Revocations lists the revocations that are not through, other than failed and held ones.
+func (t *Target) Revocations(ctx context.Context, at api.Paging) (api.Page[api.Revocation], error) {
+	return t.reporter().Revocations(ctx, at)
+}
+
 // Leavers lists the users who have lost access, or should have, after a user id.
 func (t *Target) Leavers(ctx context.Context, after string, limit int) (api.Leavers, error) {
 	t.awaitStart()

@@ -75,6 +75,15 @@ func (b *Brake) Holds(linked link.Account, step mapping.Step) bool {
 	return !b.limit.Off && step.HeldIn(linked)
 }
 
+// CountedSince returns the start of the count that has engaged the brake for a harm.
+func (b *Brake) CountedSince(harm link.Harm) time.Time {
+	state := b.store.State()
+	if start := state.Braked.Add(-b.limit.period()); start.After(state.BrakeReset[harm]) {
+		return start
+	}
+	return state.BrakeReset[harm]
+}
+
 // Users returns how many users may suffer each harm in the present period.
 func (b *Brake) Users() int {
 	b.mu.Lock()

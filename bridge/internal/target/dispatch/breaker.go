@@ -1,6 +1,7 @@
 package dispatch
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -46,10 +47,11 @@ type Breaker struct {
 	mu     sync.Mutex
 	health Health
 	// pauses counts the pauses since the last good write, and sets the next one's length.
-	pauses int
-	// probeFailed is set if a probe has failed in this outage.
-	probeFailed bool
+	pauses      int
 	probePassed time.Time
+	// outage is the one on record. After a restart the target is not down until a call
+	// fails, but that failure continues this outage unless the app has recovered first.
+	outage queue.Outage
 }
 
 // Health returns a snapshot.
@@ -73,7 +75,7 @@ func (b *Breaker) Probe(ctx context.Context, check func(context.Context) error) 
 	case err == nil:
 		b.update(ctx, func() {
 			b.health.NeedsProbe, b.probePassed = false, time.Now()
-			if b.probeFailed {
+			if b.outage.Unreachable {
 				b.endOutage()
 			}
 		})
@@ -90,7 +92,7 @@ func (b *Breaker) Probe(ctx context.Context, check func(context.Context) error) 
 func (b *Breaker) Unreachable(ctx context.Context, cause error) {
 	b.update(ctx, func() {
 		b.pause(0)
-		b.health.Throttled, b.health.NeedsProbe, b.probeFailed = false, true, true
+		b.health.Throttled, b.health.NeedsProbe, b.outage.Unreachable = false, true, true
 		b.beginOutage(cause)
 	})
 }
@@ -141,22 +143,36 @@ func (b *Breaker) justAnswered() bool {
 	return !b.health.NeedsProbe && time.Since(b.probePassed) < time.Second
 }
 
-// update runs change under the lock. It then journals an outage that has begun or ended.
+// inOutage reports whether an outage is on record, which may be from before the start.
+func (b *Breaker) inOutage() bool { return !b.recordedOutage().Since.IsZero() }
+
+func (b *Breaker) recordedOutage() queue.Outage {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.outage
+}
+
+// update runs change under the lock. It then stores and journals an outage that has begun or ended.
 func (b *Breaker) update(ctx context.Context, change func()) Health {
 	b.mu.Lock()
-	wasDown := b.health.Down()
+	wasDown, before := b.health.Down(), b.outage
 	change()
-	health := b.health
+	health, after := b.health, b.outage
 	b.mu.Unlock()
 
+	var events []queue.Event
 	switch {
 	case health.Down() && !wasDown:
 		b.log.Warn().Str(zerolog.ErrorFieldName, health.Cause).Msg("target is down; work is kept until it answers")
-		b.logStoreFault(b.store.Commit(ctx, queue.Changes{Events: []queue.Event{{Kind: queue.TargetDown, Detail: health.Cause}}}))
-	case wasDown && !health.Down():
+		events = []queue.Event{{Kind: queue.TargetDown, Detail: health.Cause}}
+	case after == before:
+		return health
+	case after.Since.IsZero():
 		b.log.Info().Msg("target is up again")
-		b.logStoreFault(b.store.Commit(ctx, queue.Changes{Events: []queue.Event{{Kind: queue.TargetUp}}}))
+		events = []queue.Event{{Kind: queue.TargetUp}}
 	}
+	// The outage is read anew, as two updates may reach the store in either order.
+	b.logStoreFault(b.store.UpdateState(ctx, queue.Changes{Events: events}, func(state *queue.TargetState) { state.Outage = b.recordedOutage() }))
 	return health
 }
 
@@ -170,17 +186,15 @@ func (b *Breaker) logStoreFault(err error) {
 // The caller of each method below holds b.mu.
 
 func (b *Breaker) beginOutage(cause error) {
-	b.health.Cause = cause.Error()
-	if !b.health.Down() {
-		b.health.DownSince = time.Now()
-	}
+	b.outage.Since = cmp.Or(b.outage.Since, time.Now())
+	b.health.DownSince, b.health.Cause = b.outage.Since, cause.Error()
 }
 
 func (b *Breaker) endOutage() {
 	if b.health.Down() {
 		b.health.DownSince, b.health.Cause, b.health.Recovered = time.Time{}, "", time.Now()
-		b.probeFailed = false
 	}
+	b.outage = queue.Outage{}
 }
 
 // pause backs off if no wait is given. Calls that fail side by side count once.

@@ -104,7 +104,7 @@ type Dispatcher struct {
 func New(options Options) *Dispatcher {
 	return &Dispatcher{
 		store: options.Store, dryRun: options.DryRun, observer: options.Observer, log: options.Log,
-		breaker: &Breaker{store: options.Store, observer: options.Observer, log: options.Log},
+		breaker: &Breaker{store: options.Store, observer: options.Observer, log: options.Log, outage: options.Store.State().Outage},
 		writes:  newWriteRecord(), batches: newBatchIndex(), woken: make(chan struct{}, 1), calls: semaphore.NewWeighted(allCalls),
 	}
 }

@@ -161,7 +161,7 @@ func (l *loop) startJobs(ctx, calls context.Context, unsorted bool) error {
 			}, probeSubject)
 		}
 		return nil
-	case health.Down():
+	case l.d.breaker.inOutage():
 		if backlog, err := l.d.store.Backlog(ctx); err == nil && backlog.Pending() == 0 {
 			l.d.breaker.clearIfIdle(ctx)
 		}

@@ -147,7 +147,7 @@ func (c *comparison) compareFields(user *provision.User, account plugins.Account
 		if !shown || (unconfirmed && !user.Link.Repairing) || excused || sameValue(actual, applied) {
 			continue
 		}
-		c.add(user, link.FieldChanged, fmt.Sprintf("%s is %.500q, not %.500q", name, actual, applied), func(linked *link.Account) {
+		c.add(user, link.FieldChanged, fmt.Sprintf("%s is %s, not %s", name, quoteValue(actual), quoteValue(applied)), func(linked *link.Account) {
 			// The link keeps what the bridge wrote. A connector tells the account from a stranger's by that.
 			linked.SetSent(name, applied)
 		})

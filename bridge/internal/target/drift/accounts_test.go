@@ -49,3 +49,11 @@ func TestAValueInAnotherFormIsNoDrift(t *testing.T) {
 		}
 	}
 }
+
+func TestAValueIsQuotedWithoutEscapes(t *testing.T) {
+	for text, want := range map[string]string{"Cook": `"Cook"`, `Ed "Ted" Li`: `“Ed "Ted" Li”`, `CORP\ada` + "\n": `“CORP\ada\n”`} {
+		if got := quoteValue(plugins.Text(text)); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}

@@ -112,7 +112,9 @@ func (r Reconciler) reconcile(ctx context.Context, c *comparison, mode RepairMod
 	detail = strings.Join(append([]string{detail}, result.Warnings...), "; ")
 	r.Log.Info().Msg("reconciled: " + detail)
 	events := []queue.Event{{Kind: queue.Reconciled, Detail: detail}}
-	err = r.Store.UpdateState(ctx, queue.Changes{Events: events}, func(state *queue.TargetState) { state.Reconciled = result.Time })
+	err = r.Store.UpdateState(ctx, queue.Changes{Events: events}, func(state *queue.TargetState) {
+		state.Reconciled, state.Compared = result.Time, &queue.Comparison{Accounts: result.Accounts, Repaired: result.Repaired, Warnings: result.Warnings}
+	})
 	if err == nil && !agreed {
 		err = api.Errorf(api.Refused, "nothing was repaired, as the list has changed since you were asked; look at it again")
 	}

@@ -2,11 +2,14 @@ package drift
 
 import (
 	"encoding/json"
+	"fmt"
 	"math/big"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
 
+	"github.com/scimbridge/scimbridge/internal/textenc"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
@@ -35,4 +38,13 @@ func sameNumber(a, b string) bool {
 	x, _, errA := big.ParseFloat(a, 10, precision, big.ToNearestEven)
 	y, _, errB := big.ParseFloat(b, 10, precision, big.ToNearestEven)
 	return errA == nil && errB == nil && x.Cmp(y) == 0
+}
+
+// quoteValue returns the start of a value, for an admin to read. A list, or a name with quotes, keeps them as they are.
+func quoteValue(value plugins.Value) string {
+	text := fmt.Sprintf("%.500s", value)
+	if strings.ContainsAny(text, `"\`) {
+		return "“" + textenc.Printable(text) + "”"
+	}
+	return strconv.Quote(text)
 }

@@ -2,6 +2,8 @@ package report
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -89,6 +91,63 @@ func (r *Reporter) countRevocations(ctx context.Context) (count revocationCount,
 		}
 	}
 	return count, len(ids), nil
+}
+
+// Revocations lists the leavers whose account is active again, and then the revocations that are
+// on their way. Together with the failures, it names everyone whom the status counts as overdue.
+func (r *Reporter) Revocations(ctx context.Context, at api.Paging) (api.Page[api.Revocation], error) {
+	again, err := r.overdueAgain(ctx)
+	if err != nil {
+		return api.Page[api.Revocation]{}, err
+	}
+	backlog, err := r.store.Backlog(ctx)
+	if err != nil {
+		return api.Page[api.Revocation]{}, err
+	}
+	return pageOf([]section[api.Revocation]{
+		{len(again), func(offset, limit int) ([]api.Revocation, error) { return again[offset : offset+limit], nil }},
+		{backlog.Lanes[queue.Revoke], func(offset, limit int) ([]api.Revocation, error) {
+			tasks, err := r.store.Tasks(ctx, queue.Revoke, offset, limit)
+			items := make([]api.Revocation, len(tasks))
+			for i := 0; i < len(tasks) && err == nil; i++ {
+				items[i], err = r.describeRevocation(ctx, tasks[i])
+			}
+			return items, err
+		}},
+	}, at)
+}
+
+// overdueAgain lists the leavers who are overdue although no revocation is queued for them.
+func (r *Reporter) overdueAgain(ctx context.Context) (items []api.Revocation, err error) {
+	activeAgain, err := r.activeAgain(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, id := range slices.Sorted(maps.Keys(activeAgain)) {
+		user, err := r.readUser(ctx, id)
+		if err != nil {
+			return nil, err
+		}
+		queued := user.task.Lane == queue.Revoke || user.task.Lane == queue.Overdue
+		if leaver := r.leaver(user, activeAgain[id]); !queued && leaver != nil && leaver.State == api.LeaverOverdue {
+			items = append(items, api.Revocation{User: leaver.User, UserID: id, Since: r.store.State().Reconciled, Overdue: true, Steps: []string{leaver.Detail}})
+		}
+	}
+	return items, nil
+}
+
+func (r *Reporter) describeRevocation(ctx context.Context, task queue.Task) (api.Revocation, error) {
+	user, err := r.readUser(ctx, task.Subject.ID)
+	if err != nil {
+		return api.Revocation{}, err
+	}
+	item := api.Revocation{User: user.Person.UserName, UserID: task.Subject.ID, Since: task.Since, Overdue: time.Since(task.Since) > overdueAfter}
+	for _, step := range user.Steps() {
+		if step.Revocation {
+			item.Steps = append(item.Steps, r.describeStep(user.User, step))
+		}
+	}
+	return item, nil
 }
 
 // activeAgain returns, by user, the id of each leaver's account that the last reconcile

@@ -26,7 +26,7 @@ type Reporter struct {
 }
 
 // New returns a reporter. For a target that has not started, provisioner is nil.
-// Only Status, Leavers, OpenRevocations, Failures, Drift and Digest may be called then, and they go by the store alone.
+// Only Status, Leavers, OpenRevocations, Revocations, Failures, Drift and Digest may be called then, and they go by the store alone.
 func New(store *store.Store, dispatcher *dispatch.Dispatcher, provisioner *provision.Provisioner) *Reporter {
 	return &Reporter{store: store, dispatcher: dispatcher, provisioner: provisioner}
 }

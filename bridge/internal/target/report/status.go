@@ -44,11 +44,12 @@ func (r *Reporter) Status(ctx context.Context) (api.TargetStatus, error) {
 }
 
 func (r *Reporter) fillState(status *api.TargetStatus) {
+	status.PausedSince, status.DryRun = r.store.State().Paused, r.dispatcher.DryRun()
 	switch health := r.dispatcher.Breaker().Health(); {
-	case r.dispatcher.DryRun():
+	case !status.PausedSince.IsZero():
+		status.State = api.TargetPaused
+	case status.DryRun:
 		status.State = api.TargetDryRun
-	case r.dispatcher.Stopped():
-		status.State, status.PausedSince = api.TargetPaused, r.store.State().Paused
 	case health.Down():
 		status.State, status.Cause, status.DownSince = api.TargetDown, health.Cause, health.DownSince
 	case health.Throttled && health.Paused():
@@ -84,7 +85,13 @@ func (r *Reporter) fillCounts(ctx context.Context, status *api.TargetStatus) (er
 			return err
 		}
 	}
+	state := r.store.State()
 	_, status.Drift, err = r.store.Drift(ctx, 0, 0)
+	if last := state.Compared; last != nil {
+		status.LastReconcile = &api.Reconciliation{
+			Target: status.Name, Time: state.Reconciled, Accounts: last.Accounts, Drift: status.Drift, Repaired: last.Repaired, Warnings: last.Warnings,
+		}
+	}
 	return err
 }
 
