@@ -10,6 +10,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/scimbridge/scimbridge/bridge/internal/once"
 	"github.com/scimbridge/scimbridge/bridge/internal/sso"
 	"github.com/scimbridge/scimbridge/internal/scim"
 	"github.com/scimbridge/scimbridge/queue"
@@ -53,6 +54,7 @@ type Service struct {
 	// sampledLog is rate-limited, for events that a client can repeat without end.
 	sampledLog zerolog.Logger
 	throttle   *Throttle
+	consents   once.Guard
 	now        func() time.Time
 }
 

@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"context"
 	"errors"
 	"maps"
 	"net/http"
@@ -119,11 +120,23 @@ func (s *Service) consent(w http.ResponseWriter, r *http.Request, request author
 		showConsent(w, request, http.StatusForbidden, "Only an owner can give consent.")
 		return nil
 	}
+	answered := s.consents.Serve(w, r, request.params, func(ctx context.Context, w http.ResponseWriter) {
+		if err := s.issueCode(queue.WithActor(ctx, admin.Name), w, request, challenge); err != nil {
+			showRefusal(w, s.clientError(r, err))
+		}
+	})
+	if !answered {
+		showConsent(w, request, http.StatusConflict, "You have allowed this already. Look in your identity provider, and allow it again only if that has not connected.")
+	}
+	return nil
+}
 
+// issueCode sends the browser back to the IdP with a one-time code.
+func (s *Service) issueCode(ctx context.Context, w http.ResponseWriter, request authorization, challenge string) error {
 	code := s.child(request.client, kindCode, codeLifetime)
 	code.Terms = map[string]string{termRedirectURI: request.params.Get("redirect_uri"), termChallenge: challenge}
 	secret := newSecret(&code)
-	err = s.store.ChangeCredentials(queue.WithActor(r.Context(), admin.Name), queue.CredentialChange{
+	err := s.store.ChangeCredentials(ctx, queue.CredentialChange{
 		Put:    []queue.Credential{code},
 		Events: []queue.Event{adminAction(request.client, "gave consent to")},
 	})
