@@ -2,9 +2,9 @@
 // [admin.Service], so every node of a cluster can serve it.
 //
 // A session is a signed cookie that names an admin. Each request asks the store whether it was
-// signed out, and which role that admin has now. Each node keeps two things in memory:
-// the sessions that were signed out on it, and the progress of the comparisons that it
-// started. Each has its own mutex, and no code holds both.
+// signed out, and which role that admin has now. Each node keeps in memory the sessions
+// that were signed out on it, the forms that it has answered, and the jobs that it started.
+// Each has its own mutex, and no code holds two.
 package console
 
 import (
@@ -21,6 +21,7 @@ import (
 	"github.com/scimbridge/scimbridge/bridge/internal/admin"
 	"github.com/scimbridge/scimbridge/bridge/internal/auth"
 	"github.com/scimbridge/scimbridge/bridge/internal/config"
+	"github.com/scimbridge/scimbridge/bridge/internal/once"
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/queue"
 )
@@ -46,7 +47,11 @@ type console struct {
 	Options
 	sessions    *sessions
 	throttle    *auth.Throttle
-	comparisons comparisons
+	forms       once.Guard
+	comparisons jobs[api.Reconciliation]
+	plans       jobs[api.TargetPlan]
+	sheets      jobs[api.SheetApplied]
+	reviews     jobs[api.AccessReport]
 	mux         *http.ServeMux
 	// roles holds the role of each pattern that needs a session.
 	roles map[string]api.AdminRole
@@ -100,8 +105,7 @@ type pageRequest struct {
 func (c *console) handler(serve func(*pageRequest) error) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		v := &pageRequest{console: c, w: w, r: r, ctx: r.Context()}
-		r.Body = http.MaxBytesReader(w, r.Body, maxForm)
-		err := r.ParseForm()
+		err := v.readForm()
 		if err != nil {
 			err = api.Errorf(api.Invalid, "cannot read the request: %v", err)
 		} else {
@@ -111,6 +115,15 @@ func (c *console) handler(serve func(*pageRequest) error) http.Handler {
 			v.fail(err)
 		}
 	})
+}
+
+// readForm takes more than a small form only for a sheet, and only with a session.
+func (v *pageRequest) readForm() error {
+	if _, ok := v.sessions.of(v.r); ok && v.r.Pattern == sheetPattern {
+		return v.readSheetForm()
+	}
+	v.r.Body = http.MaxBytesReader(v.w, v.r.Body, maxForm)
+	return v.r.ParseForm()
 }
 
 func needsSession(route route) func(*pageRequest) error {
@@ -138,8 +151,22 @@ func needsSession(route route) func(*pageRequest) error {
 			return err
 		}
 		v.ctx = queue.WithActor(v.ctx, v.admin.Name)
-		return route.serve(v)
+		return v.serveOnce(route.serve)
 	}
+}
+
+// serveOnce gives a form that is sent twice one effect.
+func (v *pageRequest) serveOnce(serve func(*pageRequest) error) error {
+	answered := v.forms.Serve(v.w, v.r.WithContext(v.ctx), v.r.PostForm, func(ctx context.Context, w http.ResponseWriter) {
+		v.ctx, v.w = ctx, w
+		if err := serve(v); err != nil {
+			v.fail(err)
+		}
+	})
+	if !answered {
+		return api.Errorf(api.Refused, "this form was sent already, so nothing more was done")
+	}
+	return nil
 }
 
 func (v *pageRequest) reading() bool {

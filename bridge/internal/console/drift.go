@@ -1,57 +1,20 @@
 package console
 
 import (
+	"context"
 	"maps"
 	"slices"
-	"sync"
-	"time"
 
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/link"
-	"github.com/scimbridge/scimbridge/queue"
 )
 
-const (
-	// compareWait is how long a request waits for a comparison. After that, the comparison
-	// continues in the background.
-	compareWait = 2 * time.Second
-	// maxDriftCounted is how many entries of a report are read to count or filter them.
-	maxDriftCounted = 10_000
-)
-
-// comparison is the latest reconcile that this node's console began for a target.
-type comparison struct {
-	Running  bool
-	Progress string
-	Problem  string
-	Result   api.Reconciliation
-}
-
-type comparisons struct {
-	mu sync.Mutex
-	of map[string]comparison
-}
-
-func (cs *comparisons) change(target string, edit func(*comparison)) {
-	cs.mu.Lock()
-	defer cs.mu.Unlock()
-	if cs.of == nil {
-		cs.of = map[string]comparison{}
-	}
-	c := cs.of[target]
-	edit(&c)
-	cs.of[target] = c
-}
-
-func (cs *comparisons) get(target string) comparison {
-	cs.mu.Lock()
-	defer cs.mu.Unlock()
-	return cs.of[target]
-}
+// maxDriftCounted is how many entries of a report are read to count or filter them.
+const maxDriftCounted = 10_000
 
 type driftTab struct {
 	listing[api.Drift]
-	Latest comparison
+	Latest job[api.Reconciliation]
 	// OnlyHeld is set if the list has only the accounts that are held since a restore.
 	OnlyHeld bool
 }
@@ -72,42 +35,19 @@ func (v targetRequest) repair() error {
 	return v.reconcile(api.ReconcileRequest{Repair: true, Digest: v.seen()}, "drift")
 }
 
+// reconcile lets a comparison that is running stand for another one, but not for a repair.
 func (v targetRequest) reconcile(request api.ReconcileRequest, tab string) error {
-	if !v.startComparison(request) {
-		return v.redirectWithResult(v.at(tab), api.Errorf(api.Refused, "a comparison is running already; wait for its end"), "")
+	if !v.startComparison(request) && request.Repair {
+		return v.redirectWithResult(v.at(tab), api.Errorf(api.Refused, "nothing was repaired, as a comparison is running already; wait for its end"), "")
 	}
 	return v.redirect(v.at(tab))
 }
 
-// startComparison reports false if a comparison is running already. The comparison outlasts
-// its request, because reading a large app takes longer than a browser waits.
+// startComparison reports false if a comparison is running already.
 func (v targetRequest) startComparison(request api.ReconcileRequest) bool {
-	name, busy, ended := v.target.Name, false, make(chan struct{})
-	v.comparisons.change(name, func(c *comparison) {
-		busy = c.Running
-		if !busy {
-			*c = comparison{Running: true}
-		}
+	return v.comparisons.start(v, func(ctx context.Context, progress func(string)) (api.Reconciliation, error) {
+		return v.Service.Reconcile(ctx, v.target.Name, request, progress)
 	})
-	if busy {
-		return false
-	}
-	go func() {
-		defer close(ended)
-		result, err := v.Service.Reconcile(queue.WithActor(v.Context, v.admin.Name), name, request, func(text string) {
-			v.comparisons.change(name, func(c *comparison) { c.Progress = text })
-		})
-		outcome := comparison{Result: result}
-		if err != nil {
-			outcome = comparison{Problem: v.apiError(err).Message}
-		}
-		v.comparisons.change(name, func(c *comparison) { *c = outcome })
-	}()
-	select {
-	case <-ended:
-	case <-time.After(compareWait):
-	}
-	return true
 }
 
 func (v targetRequest) confirmRepair() error {

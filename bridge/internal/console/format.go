@@ -137,11 +137,12 @@ var tones = map[tone][]string{
 		string(api.CredentialExpired), string(queue.WaitingForSeat), string(queue.GroupAwaitsReview), string(queue.Notice),
 		string(queue.AccountMissing), string(link.AccountDeleted), string(link.AccountDisabled), string(link.RoleDeleted),
 		string(link.RoleAdded), string(api.LeaverUnreadable), string(api.LeaverAccepted), string(queue.RevocationAccepted),
-		string(link.DoubtfulAccount),
+		string(link.DoubtfulAccount), string(api.AccountMissing), string(api.PlanConflict), string(api.PlanWait), string(api.PlanRemoveRole),
+		string(api.PlanReleaseLicense),
 	},
 	bad: {
 		string(api.TargetDown), string(api.GroupFailed), string(api.LeaverOverdue), string(link.LeaverActive),
-		string(api.TargetRemoved), string(api.LeaverOpen),
+		string(api.TargetRemoved), string(api.LeaverOpen), string(api.PlanRevoke), string(api.PlanDelete), string(api.PlanFail),
 		string(queue.Failure), string(queue.BrakeEngaged), string(queue.RevocationOverdue), string(queue.TargetDown),
 	},
 }

@@ -105,7 +105,7 @@ func (v targetRequest) createAccount() error {
 	if err != nil {
 		return v.showFormError(v.chooseAccount, err)
 	}
-	return v.redirectWithResult(v.at("failures"), nil, "Creating a new account for "+created.User+". If that fails, they come back to this list.")
+	return v.redirectWithResult(v.at("failures"), nil, "Creating a new account for "+created.User+"."+v.outlook("If that fails, they come back to this list."))
 }
 
 func (v targetRequest) confirmUnlink() error {

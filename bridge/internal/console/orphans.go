@@ -17,11 +17,13 @@ type orphansTab struct {
 	Acknowledged listing[api.Acknowledgement]
 	// ShowsAcknowledged says which of the two lists is shown.
 	ShowsAcknowledged bool
-	Latest            comparison
+	Latest            job[api.Reconciliation]
 	// Outdated is set if the page has refreshed itself, which leaves the list and its selection alone.
 	Outdated bool
 	Warning  string
 }
+
+func (t orphansTab) running() bool { return t.Latest.Running }
 
 func (v targetRequest) orphans() error {
 	tab := orphansTab{

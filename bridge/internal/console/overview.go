@@ -142,7 +142,7 @@ func targetConcerns(t api.TargetStatus) (all []concern) {
 		"People still have access that they should have lost.", "failures", "See who")
 	add(t.State == api.TargetDown, rankDown, bad, "The target went down "+ago(t.DownSince), sentence(t.Cause), "failures", "Open")
 	add(t.State == api.TargetPaused, rankStopped, warn, "Delivery was paused "+ago(t.PausedSince), "No leaver loses access until it resumes.", "resume", "Resume")
-	add(t.State == api.TargetDryRun, rankStopped, warn, "Dry run: nothing is sent", "No leaver loses access until dry_run is taken out of the config.", "failures", "Open")
+	add(t.DryRun, rankStopped, warn, "Dry run: nothing is sent", "No leaver loses access until dry_run is taken out of the config.", "plan", "See the plan")
 	if t.RestoreHolds > 0 {
 		all = append(all, concern{
 			warn, t.Name, plural(t.RestoreHolds, "account is", "accounts are") + " held since the restore", "The app differs from the backup, and either may be the newer.",

@@ -72,6 +72,9 @@ func (v personRequest) person() error {
 	if err != nil {
 		return err
 	}
+	for i, access := range explanation.Targets {
+		explanation.Targets[i] = access.WithoutRepeats()
+	}
 	return show(v.pageRequest, "person", cmp.Or(explanation.User, "An erased person"), personPage{explanation, v.user, v.removedTargets(v.user.Source)})
 }
 

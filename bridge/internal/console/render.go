@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/scimbridge/scimbridge/bridge/internal/once"
 	"github.com/scimbridge/scimbridge/internal/api"
 )
 
@@ -44,6 +45,8 @@ type page[Body any] struct {
 	Status api.Status
 	// CSRF is empty without a session.
 	CSRF string
+	// Once is the id by which a form that is sent twice is known.
+	Once string
 	// Admin is who is signed in, if that is known.
 	Admin api.Admin
 	Note  flash
@@ -54,7 +57,7 @@ func show[Body any](v *pageRequest, name, title string, body Body) error {
 	section, _, _ := strings.Cut(strings.TrimPrefix(v.r.URL.Path, "/"), "/")
 	p := page[Body]{
 		Title: title, Path: v.r.URL.Path, Section: section, Target: v.r.PathValue("target"),
-		Status: v.status, CSRF: v.session.formToken, Admin: v.admin, Body: body,
+		Status: v.status, CSRF: v.session.formToken, Once: once.NewID(), Admin: v.admin, Body: body,
 	}
 	status := http.StatusOK
 	if v.problem != nil {
@@ -126,6 +129,9 @@ func (v *pageRequest) confirm(q confirmation) error { return show(v, "confirm", 
 
 func serveAsset(w http.ResponseWriter, r *http.Request) {
 	data, err := fs.ReadFile(files, "assets/"+r.PathValue("name"))
+	if r.PathValue("name") == "once.js" {
+		data, err = []byte(once.Script), nil
+	}
 	if err != nil {
 		http.NotFound(w, r)
 		return
@@ -153,7 +159,12 @@ type listing[T any] struct {
 
 // list fetches the page that the address names, or the last one if the table has shrunk.
 func list[T any](v *pageRequest, fetch func(api.Paging) (api.Page[T], error)) listing[T] {
-	number, _ := strconv.Atoi(v.query("page")) // anything else is the first page
+	return listBy(v, "page", fetch)
+}
+
+// listBy is list for a page's second table, whose page number has a parameter of its own.
+func listBy[T any](v *pageRequest, parameter string, fetch func(api.Paging) (api.Page[T], error)) listing[T] {
+	number, _ := strconv.Atoi(v.query(parameter)) // anything else is the first page
 	number = min(max(number, 1), 1<<24)
 	got, err := fetch(api.Paging{Offset: (number - 1) * pageSize, Limit: pageSize})
 	if last := max(1, (got.Total+pageSize-1)/pageSize); err == nil && number > last {
@@ -166,10 +177,10 @@ func list[T any](v *pageRequest, fetch func(api.Paging) (api.Page[T], error)) li
 	before := (number - 1) * pageSize
 	l := listing[T]{Items: got.Items, From: before + 1, To: before + len(got.Items), Total: got.Total, Warning: got.Warning}
 	if number > 1 {
-		l.Previous = v.with("page", strconv.Itoa(number-1))
+		l.Previous = v.with(parameter, strconv.Itoa(number-1))
 	}
 	if before+pageSize < got.Total {
-		l.Next = v.with("page", strconv.Itoa(number+1))
+		l.Next = v.with(parameter, strconv.Itoa(number+1))
 	}
 	return l
 }

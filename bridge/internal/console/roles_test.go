@@ -22,12 +22,15 @@ func TestMain(m *testing.M) { teststore.Main(m, &store) }
 
 var ownersOnly = regexp.MustCompile(`^/admins|^/sources/{source}/(new|revoke)`)
 
+// onlyReads fits the forms that start a plan or a report, which a viewer may ask for in the API too.
+var onlyReads = regexp.MustCompile(`^/targets/{target}/(plan|access)$`)
+
 // leastRole states the rule apart from the routes.
 func leastRole(method, path string) api.AdminRole {
 	switch {
 	case ownersOnly.MatchString(path):
 		return api.Owner
-	case method != http.MethodGet && path != "/sign-out":
+	case method != http.MethodGet && path != "/sign-out" && !onlyReads.MatchString(path):
 		return api.Operator
 	}
 	return api.Viewer

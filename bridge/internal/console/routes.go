@@ -64,6 +64,13 @@ var signedIn = map[string]route{
 	"POST /targets/{target}/orphans/disable":     operator(onTarget(targetRequest.disableOrphans)),
 	"POST /targets/{target}/orphans/forget":      operator(onTarget(targetRequest.forgetOrphan)),
 
+	"GET /targets/{target}/access":  viewer(onTarget(targetRequest.access)),
+	"POST /targets/{target}/access": viewer(onTarget(targetRequest.readAccess)),
+	"GET /targets/{target}/plan":    viewer(onTarget(targetRequest.plan)),
+	"POST /targets/{target}/plan":   viewer(onTarget(targetRequest.makePlan)),
+	"GET /targets/{target}/sheet":   viewer(onTarget(targetRequest.downloadSheet)),
+	sheetPattern:                    operator(onTarget(targetRequest.uploadSheet)),
+
 	"GET /people":                          viewer((*pageRequest).people),
 	"GET /people/{source}/{user}":          viewer(onPerson(personRequest.person)),
 	"GET /people/{source}/{user}/block":    operator(onPerson(personRequest.confirmBlock)),

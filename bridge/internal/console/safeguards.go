@@ -65,7 +65,7 @@ func (v targetRequest) release() error {
 	if err != nil {
 		return v.showFormError(v.confirmRelease, err)
 	}
-	return v.redirectWithResult(v.at("held"), nil, "Released the brake for "+people(released.Users)+".")
+	return v.redirectWithResult(v.at("held"), nil, "Released the brake for "+people(released.Users)+"."+v.outlook(""))
 }
 
 func (v targetRequest) confirmPause() error {
@@ -85,12 +85,17 @@ func (v targetRequest) pause() error {
 }
 
 func (v targetRequest) confirmResume() error {
-	return v.confirmList(api.OpenRevocationList, confirmation{
+	q := confirmation{
 		Text:    "Resume " + v.target.Name + "?",
 		Touches: plural(v.target.Pending, "change goes", "changes go") + " out, and " + plural(v.target.Revocations, "person loses", "people lose") + " access",
 		Details: []string{"Revocations go first. The brake still holds them if there are too many."},
 		Button:  "Resume delivery", Cancel: path("targets", v.target.Name), Safe: v.target.Revocations == 0,
-	})
+	}
+	if v.target.DryRun {
+		q.Touches, q.Safe = "Nothing goes out during the dry run", true
+		q.Details = []string{"Delivery starts as soon as dry_run is taken out of the config."}
+	}
+	return v.confirmList(api.OpenRevocationList, q)
 }
 
 func (v targetRequest) resume() error {
@@ -98,5 +103,9 @@ func (v targetRequest) resume() error {
 		return v.showFormError(v.confirmResume, err)
 	}
 	_, err := v.Service.Resume(v.ctx, v.target.Name)
-	return v.redirectWithResult(path("targets", v.target.Name), err, "Delivery has resumed.")
+	result := "Delivery has resumed."
+	if v.target.DryRun {
+		result = "The pause has ended. The dry run goes on."
+	}
+	return v.redirectWithResult(path("targets", v.target.Name), err, result)
 }

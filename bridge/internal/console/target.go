@@ -1,8 +1,10 @@
 package console
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
+	"strings"
 
 	"github.com/scimbridge/scimbridge/internal/api"
 )
@@ -62,9 +64,11 @@ func (v targetRequest) tabs() []tab {
 		{"review", "Awaiting review", t.GroupsAwaitingReview, info},
 		{"groups", "Groups", 0, quiet},
 		{"waiting", "Waiting for a seat", t.Waiting, info},
-		{"ungrouped", "No group", t.Ungrouped, info},
+		{"ungrouped", "No group", t.Ungrouped + t.Unreviewed, info},
 		{"drift", "Drift", t.Drift, info},
 		{"orphans", "Orphans", 0, quiet},
+		{"access", "Access", 0, quiet},
+		{"plan", "Plan", 0, quiet},
 	}
 }
 
@@ -89,12 +93,15 @@ type targetPage[Content any] struct {
 	Of        Content
 }
 
+// jobTab is a tab that refreshes itself only while its job runs.
+type jobTab interface{ running() bool }
+
 func showTab[Content any](v targetRequest, page string, content Content) error {
 	tabs := v.tabs()
 	title := tabs[slices.IndexFunc(tabs, func(t tab) bool { return t.Page == page })].Title
 	refreshes := !slices.Contains([]string{"review", "groups", "leavers"}, page) && v.query("show") != "held"
-	if page == "orphans" {
-		refreshes = v.comparisons.get(v.target.Name).Running
+	if tab, ok := any(content).(jobTab); ok {
+		refreshes = tab.running()
 	}
 	return show(v.pageRequest, page, title+" · "+v.target.Name, targetPage[Content]{v.target, tabs, page, sourceOf(v.status, v.target), refreshes, content})
 }
@@ -107,16 +114,52 @@ func sourceOf(status api.Status, t api.TargetStatus) api.SourceStatus {
 	return api.SourceStatus{}
 }
 
+type failuresTab struct {
+	listing[api.Failure]
+	// Revocations lists those that the app has not refused. An outage shows only there.
+	Revocations listing[api.Revocation]
+}
+
 func (v targetRequest) failures() error {
-	return showTab(v, "failures", list(v.pageRequest, func(at api.Paging) (api.Page[api.Failure], error) {
+	tab := failuresTab{listing: list(v.pageRequest, func(at api.Paging) (api.Page[api.Failure], error) {
 		return v.Service.Failures(v.ctx, v.target.Name, at)
-	}))
+	})}
+	if v.target.Revocations+v.target.Overdue > 0 {
+		tab.Revocations = listBy(v.pageRequest, "revocations", func(at api.Paging) (api.Page[api.Revocation], error) {
+			return v.Service.Revocations(v.ctx, v.target.Name, at)
+		})
+	}
+	tab.Warning = cmp.Or(tab.Warning, tab.Revocations.Warning)
+	return showTab(v, "failures", tab)
+}
+
+type heldTab struct {
+	listing[api.Held]
+	Admitted listing[api.Admitted]
 }
 
 func (v targetRequest) held() error {
-	return showTab(v, "held", list(v.pageRequest, func(at api.Paging) (api.Page[api.Held], error) {
-		return v.Service.Held(v.ctx, v.target.Name, at)
-	}))
+	tab := heldTab{
+		list(v.pageRequest, func(at api.Paging) (api.Page[api.Held], error) { return v.Service.Held(v.ctx, v.target.Name, at) }),
+		listBy(v.pageRequest, "admitted", func(at api.Paging) (api.Page[api.Admitted], error) {
+			return v.Service.Admitted(v.ctx, v.target.Name, at)
+		}),
+	}
+	tab.Warning = cmp.Or(tab.Warning, tab.Admitted.Warning)
+	return showTab(v, "held", tab)
+}
+
+// outlook says when the work that an action has queued goes out. moving is what it says if nothing is in the way.
+func (v targetRequest) outlook(moving string) string {
+	switch {
+	case v.target.DryRun:
+		return " Nothing goes to the app during the dry run."
+	case v.target.State == api.TargetPaused:
+		return " Nothing goes to the app until you resume."
+	case v.target.State == api.TargetDown:
+		return " Nothing reaches the app until it is up again."
+	}
+	return strings.TrimRight(" "+moving, " ")
 }
 
 // The service lists those who wait for a seat, and then those who wait for an admin.
@@ -147,7 +190,7 @@ func (v targetRequest) retry() error {
 	if v.form("for") == "seats" {
 		return v.redirectWithResult(v.at("waiting"), err, "Looking for free seats now.")
 	}
-	return v.redirectWithResult(v.at("failures"), err, "Trying "+count(retried.Failures, "failure")+" again. What fails again comes back to this list.")
+	return v.redirectWithResult(v.at("failures"), err, "Trying "+count(retried.Failures, "failure")+" again."+v.outlook("What fails again comes back to this list."))
 }
 
 func (v targetRequest) provision() error {
@@ -160,5 +203,5 @@ func (v targetRequest) provision() error {
 			return v.redirectWithResult(v.at("ungrouped"), api.Errorf(api.Refused, "stopped after %d of %s: %v", i, people(len(users)), v.apiError(err)), "")
 		}
 	}
-	return v.redirectWithResult(v.at("ungrouped"), nil, "Provisioning "+people(len(users))+".")
+	return v.redirectWithResult(v.at("ungrouped"), nil, "Provisioning "+people(len(users))+"."+v.outlook(""))
 }

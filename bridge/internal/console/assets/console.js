@@ -28,6 +28,8 @@ function refreshItself() {
 // swap keeps the keyboard's place, and leaves alone what is being selected or clicked.
 function swap(part, next) {
   const selection = getSelection();
+  // The page keeps its id, so that a form which is sent twice stays the same form.
+  if (next) all("[name=once]", next).forEach((field) => (field.value = document.querySelector("[name=once]").value));
   if (!next || next.isEqualNode(part) || part.matches(":active") || (!selection.isCollapsed && part.contains(selection.anchorNode))) return;
   const identity = (control) => [control.tagName, control.id, control.getAttribute("href"), control.value].join();
   const focused = part.contains(document.activeElement) && identity(document.activeElement);
