@@ -4,12 +4,14 @@ package sources_test
 
 import (
 	"fmt"
+	"net/http"
 	"path/filepath"
 	"testing"
 	"time"
 
 	"github.com/rs/zerolog"
 
+	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/testutil/bridgetest"
 	"github.com/scimbridge/scimbridge/internal/testutil/testserver"
 	"github.com/scimbridge/scimbridge/queue"
@@ -84,4 +86,30 @@ func TestOneNodeReadsASourceAndAnotherTakesOver(t *testing.T) {
 	same(t, "who confirmed", two.Events("event=admin_action")[0].Actor, "admin token")
 	same(t, "the reader", pullStatus(two).Node, "two")
 	same(t, "the joiners", len(two.Events("event=user_received")), 9)
+}
+
+func TestASourceIsReadEachPeriodAndNeedsAttentionWhileItIsNot(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	b := bridgetest.Start(t, hrSource(dir, "1s"))
+	bridgetest.Eventually(t, "the source is stale", func() bool { return pullStatus(b).Stale })
+	b.Stop()
+	b.Launch()
+	mentions(t, b.Run("status"), "needs attention")
+
+	writePeople(t, dir, staff("abcdefg")...)
+	bridgetest.Eventually(t, "the source is read", func() bool { return !pullStatus(b).Stale })
+	same(t, "the users", b.Overview().Sources[0].Users, 7)
+	same(t, "the notices of the outage", len(b.Events("event=notice")), 2)
+
+	writePeople(t, dir, staff("a")...)
+	bridgetest.Eventually(t, "the read is held", func() bool { return pullStatus(b).Held != nil })
+	writePeople(t, dir, staff("abcdefg")...)
+	bridgetest.Eventually(t, "the hold has ended", func() bool { return pullStatus(b).Held == nil })
+	same(t, "the leavers", len(b.Events("event=deactivated_by_idp")), 0)
+
+	if _, err := api.Call[api.SourceSwitched](t.Context(), b.Admin(), http.MethodPost, api.SourcePath("hr", "disable"), nil); err != nil {
+		t.Fatal(err)
+	}
+	b.Refused("switched off", "sync", "hr")
 }
