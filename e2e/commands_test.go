@@ -62,7 +62,7 @@ func TestTheExampleConfigWorksAsItStands(t *testing.T) {
 		t.Errorf("the admin token's file: %v, %v", info, err)
 	}
 
-	// The README's next step: the last block is filled in while the bridge runs.
+	// The config's last block is filled in while the bridge runs.
 	app := newSCIMApp(t, simulator.Options{})
 	config := readFile(t, b.ConfigPath())
 	block := regexp.MustCompile(`(?s)# target "app".*\n# }\n`).FindString(config)
@@ -82,9 +82,9 @@ func TestTheExampleConfigWorksAsItStands(t *testing.T) {
 		t.Error("after a restart the token must work, and not be shown again")
 	}
 
-	// The README's first user must not clash with the curl line's.
-	readme, id := readFile(t, "../README.md"), ""
-	for _, line := range regexp.MustCompile(`(?m)^scim (\w+) (\S+) '(.*)'`).FindAllStringSubmatch(readme, -1) {
+	// The recipe's user must not clash with the curl line's.
+	recipe, id := readFile(t, "../docs/recipes/connect-an-idp.md"), ""
+	for _, line := range regexp.MustCompile(`(?m)^scim (\w+) (\S+) '(.*)'`).FindAllStringSubmatch(recipe, -1) {
 		if status := statusOf(t, line[1], b.URL()+strings.ReplaceAll(line[2], "$ID", id), token, line[3]); status >= 300 {
 			t.Fatalf("%s gave %d", line[0], status)
 		}
@@ -92,7 +92,7 @@ func TestTheExampleConfigWorksAsItStands(t *testing.T) {
 		received := bridgetest.RunJSON[api.Events](b, "log", "--event", "user_received").Items
 		id = received[len(received)-1].UserID
 	}
-	name := regexp.MustCompile(`scimbridge explain (\S+)`).FindStringSubmatch(readme)[1]
+	name := regexp.MustCompile(`scimbridge explain (\S+)`).FindStringSubmatch(recipe)[1]
 	want(t, "rows", legacy.column(`SELECT login || '|' || enabled FROM staff ORDER BY id`), "ada@example.com|1", name+"|0")
 	if explained := b.Run("explain", name); !strings.Contains(explained, "legacy: no access") {
 		t.Errorf("explain says:\n%s", explained)
