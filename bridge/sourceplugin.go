@@ -29,7 +29,9 @@ type sourcePlugin struct {
 	// declared holds the settings of a built-in connector that is a source.
 	declared []plugins.Setting
 	log      zerolog.Logger
-	secrets  *redact.Redactor
+	// hostLog lacks the source's name, which the plugin's host adds.
+	hostLog zerolog.Logger
+	secrets *redact.Redactor
 	// checked is what the launch at load found, and nil if the plugin did not start.
 	checked *sourceLaunch
 }
@@ -49,7 +51,7 @@ func (s *setup) checkSources(ctx context.Context, options openOptions) hcl.Diagn
 		if cfg.Pull == nil {
 			continue
 		}
-		p := &sourcePlugin{config: cfg, log: s.log.With().Str("source", cfg.Name).Logger(), secrets: s.secrets}
+		p := &sourcePlugin{config: cfg, log: s.log.With().Str("source", cfg.Name).Logger(), hostLog: s.log, secrets: s.secrets}
 		s.sources = append(s.sources, p)
 		var err error
 		if p.command, err = s.command(cfg.Pull.Connector); err != nil {
@@ -124,7 +126,7 @@ func (p *sourcePlugin) launch(ctx context.Context) (*sourceLaunch, hcl.Diagnosti
 	if problems.HasErrors() {
 		return nil, problems, nil
 	}
-	client := host.New(host.Options{Command: p.command, Target: p.config.Name, Source: true, Settings: settings, Log: p.log})
+	client := host.New(host.Options{Command: p.command, Target: p.config.Name, Source: true, Settings: settings, Log: p.hostLog})
 	if _, err := client.DescribeSource(ctx); err != nil {
 		client.Close()
 		for _, mistake := range host.SettingErrors(err) {

@@ -100,6 +100,8 @@ func (r *Rules) endingAction(user User, want desired) (plugins.Action, string) {
 	switch {
 	case user.Deleted:
 		return want.onDelete, "deleted in the IdP"
+	case !user.Active && user.Absent:
+		return want.onDeactivate, "missing from the source"
 	case !user.Active:
 		return want.onDeactivate, "deactivated in the IdP"
 	case user.DeactivationRefused:

@@ -77,6 +77,8 @@ type User struct {
 	// ToldOut is when the IdP or an admin last said that the user is out. ActiveSet is
 	// when the IdP last set "active", and DeletedAt when it deleted the user.
 	ToldOut, ActiveSet, DeletedAt time.Time
+	// Absent is set if the user is inactive because a directory that the bridge reads lacks them.
+	Absent bool
 	// DeactivationRefused is set if the endpoint had to refuse the user's deactivation.
 	DeactivationRefused bool
 	// Blocked is when an admin blocked the user, or zero.

@@ -232,5 +232,7 @@ func TestADepartmentOutlastsItsAbsentAndUnreadableMembers(t *testing.T) {
 	writePeople(t, dir, "1,,Active,IT", "2,b@example.com,ACTIVE,Sales", "4,d@example.com,Active,Sales", "5,e@example.com,Left,Sales", "5,e@example.com,Retired,Sales")
 	same(t, "the changes", counts(sync(b)), "absent:1 deactivated:1 group_deleted:1 member_added:2 member_removed:1 updated:2")
 	a.has(b, "-c -e a b d")
+	leavers := b.Leavers("app")
+	same(t, "the reasons", leavers["c@example.com"].Reason+"/"+leavers["e@example.com"].Reason, "missing from the source/deactivated in the IdP")
 	same(t, "the departments", a.members("IT")+"/"+a.members("Legal")+"/"+a.members("Sales"), "a/c/b d e")
 }

@@ -66,7 +66,7 @@ func (p *Provisioner) readUser(ctx context.Context, id string, resolve bool) (*U
 		Document: person.Document, LastActive: person.LastActive, Groups: u.Groups, AsOf: time.Now(),
 		ToldOut: person.LastToldOut(), ActiveSet: activeSet(person.User), DeletedAt: person.Deleted,
 		DeactivationRefused: !person.Standing.RefusedDeactivation.IsZero(), Blocked: person.Standing.Blocked, BlockReason: person.Standing.BlockReason,
-		Replaced: person.Standing.Replaced, Epoch: p.epochs.of(id),
+		Absent: !person.Standing.Absent.IsZero(), Replaced: person.Standing.Replaced, Epoch: p.epochs.of(id),
 	}
 	if resolve {
 		if subject.Referents, err = p.resolve(ctx, subject); err != nil {
