@@ -1,8 +1,3 @@
-// Package backup is the file format of backups, which is the same for every store: gzip
-// around JSON lines. A header comes first, then a line for each [queue.Record], and last a
-// checksum. The whole may be encrypted with age. docs/storage.md describes it.
-//
-// The package is a part of the bridge, not an API for other programs.
 package backup
 
 import (

@@ -1,5 +1,9 @@
 // Package badger is the embedded store: [queue.Store] in one folder, on Badger.
-// keys.go and codec.go define the stored format, and docs/storage.md describes it.
+// keys.go and codec.go define the stored format. docs/storage.md is the admin's view.
+//
+// Records are numbered fields in protobuf's wire format. Links, standings, target states and
+// reports are JSON, so a new field of theirs needs no change here. Sets of links are indexed
+// as links are written, so a new set holds only the links written since.
 //
 // # Writes and reads
 //

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// The backoffs that docs/contributors/guarantees.md states.
+// The backoffs that docs/delivery.md describes.
 var (
 	// Transient is for one call that has failed.
 	Transient = Backoff{First: 500 * time.Millisecond, Max: time.Minute}
