@@ -124,6 +124,12 @@ func TestMetricsAndTheWebhookTellWhatNeedsAnAdmin(t *testing.T) {
 			}
 		}
 	}
+	manual := readFile(t, "../docs/operations.md")
+	for _, served := range regexp.MustCompile(`# TYPE (scimbridge_\w+)`).FindAllStringSubmatch(metrics, -1) {
+		if !strings.Contains(manual, "`"+served[1]+"`") {
+			t.Errorf("docs/operations.md lacks the metric %s", served[1])
+		}
+	}
 
 	credential := bridgetest.RunJSON[api.NewCredential](b, "token", "new", bridgetest.Source)
 	b.Run("token", "revoke", bridgetest.Source, credential.ID)
