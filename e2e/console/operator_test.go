@@ -88,7 +88,7 @@ func TestAnOperatorsDay(t *testing.T) {
 	}{
 		{"PauseDuringADryRun", pauseDuringADryRun}, {"PlanAndLinkBySheet", linkBySheet}, {"WhoAlreadyLostAccess", whoAlreadyLostAccess},
 		{"ADoubleClickHasOneEffect", doubleClicks}, {"AnOutageAndARestart", outageAndRestart}, {"NoGroupCountsItsList", noGroupCountsItsList},
-		{"CreatiosDrift", creatiosDrift}, {"ReviewAccess", reviewAccess},
+		{"GroupsWhileTheAppHangs", groupsWhileTheAppHangs}, {"ApproveInAFilteredList", approveInAFilteredList}, {"CreatiosDrift", creatiosDrift}, {"ReviewAccess", reviewAccess},
 	} {
 		passed := t.Run(step.name, func(t *testing.T) {
 			s.browser = s.in(t)
@@ -299,9 +299,48 @@ func noGroupCountsItsList(t *testing.T, s *site) {
 	expect(t, s.rows() == 3 && s.text(".tabs [aria-current] .badge") == "3", "the tab counts the rows")
 }
 
-func creatiosDrift(t *testing.T, s *site) {
-	s.Run("groups", "approve", "crm", "Sales Lisbon", "--parent", "All employees")
+func groupsWhileTheAppHangs(_ *testing.T, s *site) {
+	hang, answer := context.WithCancel(context.Background())
+	defer answer()
+	s.crmWire.SetFault(func(w http.ResponseWriter, _ bridgetest.Request, app func(http.ResponseWriter)) {
+		<-hang.Done()
+		app(w)
+	})
+	s.open("/targets/crm/groups")
+	s.shows("main", "The app's roles cannot be read", "has not answered")
+	s.open("/targets/crm/review")
+	s.shows("main", "has not answered", "Sales Lisbon")
+	s.checkLayout("review-hang")
+	answer()
+	s.follow("#wait")
+	s.lacks("main", "has not answered")
+}
+
+func approveInAFilteredList(t *testing.T, s *site) {
+	for _, name := range []string{"Sales Oslo", "Sales Rome", "Support"} {
+		s.CreateGroup(name)
+	}
+	s.Settle()
+	s.Run("pause", "crm")
+	s.open("/targets/crm/review?q=sales&wait=yes")
+	s.shows("tbody", "Sales Lisbon", "Needs a parent")
+	s.click(`[aria-label="Select Sales Lisbon"]`)
+	expect(t, !eval[bool](s.browser, `document.querySelector("#approve").form.checkValidity()`), "the browser asks for a parent")
+	s.checkLayout("review-parent")
+	s.keys("[name=parent]", "new roles under All employees")
+	s.follow("#approve")
+	s.shows("#note", "Approved “Sales Lisbon”", "Nothing goes to the app until you resume")
+	expect(t, s.value("[name=q]") == "sales" && s.rows() == 2, "the filter stays")
+	s.follow(`[aria-label="Choose a role for Sales Oslo"]`)
+	s.keys("[name=parent]", "All employees")
+	s.follow("#approve")
+	expect(t, s.value("[name=q]") == "sales" && s.rows() == 1, "the filter also outlasts a single group's page")
+	s.Run("resume", "crm")
 	s.SettleClean("crm")
+	expect(t, slices.Contains(s.crmUser("max").Roles, s.crmRole("Sales Lisbon").ID), "max has the role")
+}
+
+func creatiosDrift(t *testing.T, s *site) {
 	ned := s.crmUser("ned")
 	ned.Email = "ned@private.example"
 	ned.Roles = append(ned.Roles, s.crm.AddRole(creatio.Role{Name: "Approvers", ParentID: creatio.AllEmployees, Type: creatio.Division}))

@@ -221,6 +221,13 @@ const (
 	GroupLeftOut      GroupState = "left_out"
 )
 
+// GroupsRequest asks for a page of groups.
+type GroupsRequest struct {
+	Paging
+	// Timeout, if set, is how long to wait for the app's roles. The page then comes without them, and with a warning.
+	Timeout time.Duration
+}
+
 // Group is an IdP group as one target sees it.
 type Group struct {
 	ID      string     `json:"id"`

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"context"
+	"time"
 
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/link"
@@ -68,7 +69,12 @@ func (s *Service) Drift(ctx context.Context, target string, at api.Paging) (api.
 
 // Groups lists the source's groups with their roles, or a suggestion for one.
 func (s *Service) Groups(ctx context.Context, target string, at api.Paging) (api.Page[api.Group], error) {
-	return groups.do(ctx, s, target, at)
+	return s.GroupsWithin(ctx, target, at, 0)
+}
+
+// GroupsWithin is Groups that waits only so long for the app.
+func (s *Service) GroupsWithin(ctx context.Context, target string, at api.Paging, timeout time.Duration) (api.Page[api.Group], error) {
+	return groups.do(ctx, s, target, api.GroupsRequest{Paging: at, Timeout: timeout})
 }
 
 // Roles lists the app's roles.

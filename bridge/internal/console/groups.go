@@ -4,20 +4,38 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/scim"
 )
 
+// rolesWait is how long a list of groups waits for the app, unless the admin asks to wait for longer.
+const rolesWait = 3 * time.Second
+
 type groupsTab struct {
 	listing[api.Group]
 	Search string
+	View   string
+	// Wait is the address of this page that waits for the app. It is set if the app's roles are missing.
+	Wait string
 	// Parent and Chosen are what a refused form held.
 	Parent string
 	Chosen map[string]bool
 	Roles  roleChoices
+}
+
+// LacksParent reports whether a group's suggestion is a new role that has nowhere to go.
+func (t groupsTab) LacksParent(group api.Group) bool {
+	return group.Suggestion != nil && group.Suggestion.Create != "" && t.Roles.Tree && t.Roles.DefaultParentID == ""
+}
+
+// NeedsParent reports whether no listed group can be approved without a parent.
+func (t groupsTab) NeedsParent() bool {
+	return !slices.ContainsFunc(t.Items, func(group api.Group) bool { return group.Suggestion != nil && !t.LacksParent(group) })
 }
 
 // roleChoices is what the forms of a review offer.
@@ -66,14 +84,18 @@ func needsApproval(cause string) bool {
 }
 
 // allGroups takes every group at once, since each listing costs a call to the app.
-func (v targetRequest) allGroups() (api.Page[api.Group], error) {
-	return v.Service.Groups(v.ctx, v.target.Name, api.Paging{Limit: math.MaxInt32})
+func (v targetRequest) allGroups(timeout time.Duration) (api.Page[api.Group], error) {
+	return v.Service.GroupsWithin(v.ctx, v.target.Name, api.Paging{Limit: math.MaxInt32}, timeout)
 }
 
 // groupsWhere lists by name, after the groups in trouble.
 func (v targetRequest) groupsWhere(awaitReview bool) groupsTab {
 	search := strings.TrimSpace(v.query("q"))
-	all, err := v.allGroups()
+	timeout := rolesWait
+	if v.query("wait") != "" {
+		timeout = 0
+	}
+	all, err := v.allGroups(timeout)
 	groups := slices.DeleteFunc(all.Items, func(g api.Group) bool {
 		return (g.State == api.GroupAwaitsReview) != awaitReview || !strings.Contains(scim.Fold(g.Name), scim.Fold(search))
 	})
@@ -86,7 +108,22 @@ func (v targetRequest) groupsWhere(awaitReview bool) groupsTab {
 	slices.SortFunc(groups, func(a, b api.Group) int {
 		return cmp.Or(sortRank(a)-sortRank(b), cmp.Compare(scim.Fold(a.Name), scim.Fold(b.Name)))
 	})
-	return groupsTab{Search: search, listing: listOf(v.pageRequest, groups, all.Warning, err)}
+	tab := groupsTab{Search: search, View: v.listView(), listing: listOf(v.pageRequest, groups, all.Warning, err)}
+	if all.Warning != "" && timeout > 0 {
+		tab.Wait = v.with("wait", "yes")
+	}
+	return tab
+}
+
+// listView returns the part of this page's address that says how a list of groups is shown, so that an approval can return to it.
+func (v targetRequest) listView() string {
+	view := url.Values{}
+	for _, name := range []string{"q", "page", "wait"} {
+		if value := v.query(name); value != "" {
+			view.Set(name, value)
+		}
+	}
+	return strings.TrimSuffix("?"+view.Encode(), "?")
 }
 
 func (v targetRequest) groups() error { return showTab(v, "groups", v.groupsWhere(false)) }
@@ -118,6 +155,7 @@ type rolePage struct {
 	Group  api.Group
 	Roles  roleChoices
 	Choice api.Approval
+	View   string
 }
 
 // Slots holds the id in each field for an existing role. Where a group can have several, one field is spare.
@@ -148,7 +186,7 @@ func nonEmpty(texts ...string) []string {
 }
 
 func (v targetRequest) chooseRole() error {
-	all, err := v.allGroups()
+	all, err := v.allGroups(0)
 	if err != nil {
 		return err
 	}
@@ -156,7 +194,7 @@ func (v targetRequest) chooseRole() error {
 	if at < 0 {
 		return api.Errorf(api.NotFound, "there is no such group; the IdP may have deleted it")
 	}
-	body := rolePage{Group: all.Items[at], Choice: v.choice()}
+	body := rolePage{Group: all.Items[at], Choice: v.choice(), View: v.listView()}
 	body.Roles, err = v.roleChoices()
 	if err != nil {
 		return err
@@ -206,5 +244,5 @@ func (v targetRequest) approve(approval api.Approval, form func() error) error {
 	if v.form("from") == "groups" {
 		back = "groups"
 	}
-	return v.redirectWithResult(v.at(back), nil, text+" The members are on their way.")
+	return v.redirectWithResult(v.at(back)+v.listView(), nil, text+v.outlook("The members are on their way."))
 }

@@ -187,7 +187,7 @@ func TestARepairOrAnApprovalIsRefusedIfItHasGrown(t *testing.T) {
 
 		sales := h.createGroup("sales", users[0])
 		for _, change := range []func(){func() { h.addMember(sales.ID, users[1]) }, func() { h.app.AddRole("Sales") }, nil} {
-			shown, err := h.Groups(t.Context(), everything)
+			shown, err := h.Groups(t.Context(), api.GroupsRequest{Paging: everything})
 			check(t, err)
 			if change != nil {
 				change()

@@ -194,7 +194,7 @@ func (r *randomIDP) approveAny(id string) {
 
 // wantRolesOfGroups checks that each active member has the roles of their groups, and nobody any other but the default.
 func (h *harness) wantRolesOfGroups(what string) {
-	groups, err := h.Groups(h.t.Context(), everything)
+	groups, err := h.Groups(h.t.Context(), api.GroupsRequest{Paging: everything})
 	check(h.t, err)
 	due := map[string]map[string]bool{}
 	for _, group := range groups.Items {
@@ -287,7 +287,7 @@ func (h *harness) actionsSince(entries int) []string {
 	for _, waiter := range waiters.Items {
 		add(api.PlanWait, waiter.UserID)
 	}
-	groups, err := h.Groups(h.t.Context(), everything)
+	groups, err := h.Groups(h.t.Context(), api.GroupsRequest{Paging: everything})
 	check(h.t, err)
 	for _, group := range groups.Items {
 		if group.State == api.GroupAwaitsReview {

@@ -83,8 +83,8 @@ func (t *Target) Orphans(ctx context.Context) (api.Orphans, error) {
 }
 
 // Groups lists the source's groups, each with its role or a suggestion.
-func (t *Target) Groups(ctx context.Context, at api.Paging) (api.Page[api.Group], error) {
-	return withParts(t, func(p *parts) (api.Page[api.Group], error) { return p.reviewer.Groups(ctx, at) })
+func (t *Target) Groups(ctx context.Context, request api.GroupsRequest) (api.Page[api.Group], error) {
+	return withParts(t, func(p *parts) (api.Page[api.Group], error) { return p.reviewer.Groups(ctx, request) })
 }
 
 // Roles lists the app's roles that a review can choose from.

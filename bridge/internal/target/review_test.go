@@ -15,7 +15,7 @@ const reviewMode = `groups { mode = "review" }`
 
 func (h *harness) onlyGroup() api.Group {
 	h.t.Helper()
-	page, err := h.Groups(h.t.Context(), everything)
+	page, err := h.Groups(h.t.Context(), api.GroupsRequest{Paging: everything})
 	check(h.t, err)
 	if len(page.Items) != 1 {
 		h.t.Fatalf("got the groups %+v, want one", page.Items)

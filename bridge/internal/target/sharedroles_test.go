@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/testutil/memapp"
 	"github.com/scimbridge/scimbridge/mapping"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -163,7 +164,7 @@ func TestARoleThatIsGoneLeavesAGroupItsOtherRoles(t *testing.T) {
 		want(t, "drift", h.reconcile(true), "role_deleted ", "role_deleted ")
 		h.settleClean()
 		h.wantRoles("roles", "A: ann", "B: ann bob")
-		groups, err := h.Groups(t.Context(), everything)
+		groups, err := h.Groups(t.Context(), api.GroupsRequest{Paging: everything})
 		check(t, err)
 		want(t, "the approved group", []string{groups.Items[1].Role, groups.Items[1].Cause}, "B", "one of its roles is gone from the app; choose its roles again")
 	})

@@ -3,9 +3,11 @@ package review
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/scimbridge/scimbridge/bridge/internal/target/inventory"
 	"github.com/scimbridge/scimbridge/bridge/internal/target/provision"
@@ -57,6 +59,21 @@ func (r *Reviewer) readRoles(ctx context.Context) (roles appRoles, err error) {
 		return appRoles{}, provision.Unavailable(r.store.Name(), err)
 	}
 	return roles, nil
+}
+
+// readRolesWithin is readRoles with a timeout, unless that is zero.
+func (r *Reviewer) readRolesWithin(ctx context.Context, timeout time.Duration) (appRoles, error) {
+	if timeout == 0 {
+		return r.readRoles(ctx)
+	}
+	deadline := time.Now().Add(timeout)
+	ctx, cancel := context.WithDeadline(ctx, deadline)
+	defer cancel()
+	roles, err := r.readRoles(ctx)
+	if err != nil && !time.Now().Before(deadline) {
+		err = fmt.Errorf("the app has not answered within %s", timeout)
+	}
+	return roles, err
 }
 
 // catalog adds what the group links say now to the app's roles. The roles of the groups that give theirs up count as free.

@@ -15,7 +15,8 @@ import (
 
 // Groups lists the source's groups, each with its role or a suggestion.
 // If the app cannot be read, the page says so and has no suggestions.
-func (r *Reviewer) Groups(ctx context.Context, at api.Paging) (api.Page[api.Group], error) {
+func (r *Reviewer) Groups(ctx context.Context, request api.GroupsRequest) (api.Page[api.Group], error) {
+	at := request.Paging
 	if err := r.requireGroups(); err != nil {
 		return api.Page[api.Group]{}, err
 	}
@@ -27,7 +28,7 @@ func (r *Reviewer) Groups(ctx context.Context, at api.Paging) (api.Page[api.Grou
 	if err != nil {
 		return api.Page[api.Group]{}, err
 	}
-	roles, rolesErr := r.readRoles(ctx)
+	roles, rolesErr := r.readRolesWithin(ctx, request.Timeout)
 	catalog := r.catalog(roles)
 	page := api.NewPage(make([]api.Group, len(groups)), total, at)
 	if rolesErr != nil {
