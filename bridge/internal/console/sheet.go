@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"maps"
-	"mime"
 	"net/http"
 	"net/url"
 	"slices"
@@ -16,7 +15,6 @@ import (
 
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/linksheet"
-	"github.com/scimbridge/scimbridge/internal/spreadsheet"
 )
 
 const sheetPattern = "POST /targets/{target}/sheet"
@@ -27,11 +25,7 @@ func (v targetRequest) downloadSheet() error {
 	if latest.Ended.IsZero() {
 		return v.redirectWithResult(v.at("plan"), api.Errorf(api.Refused, "the sheet comes from a plan; make one first"), "")
 	}
-	v.w.Header().Set("Content-Type", "text/csv; charset=utf-8")
-	v.w.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": v.target.Name + "-links.csv"}))
-	// Without the byte-order mark, Excel does not take the file for UTF-8. Only the client can fail these writes.
-	_, _ = io.WriteString(v.w, "\uFEFF")
-	_ = spreadsheet.Write(v.w, linksheet.Rows(api.Plan{Targets: []api.TargetPlan{latest.Result}}))
+	v.download("links-"+v.target.Name, linksheet.Rows(api.Plan{Targets: []api.TargetPlan{latest.Result}}))
 	return nil
 }
 
