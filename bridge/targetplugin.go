@@ -158,14 +158,16 @@ func (t *targetPlugin) readSettings(l *launched) (public map[string]plugins.Valu
 	return publicSettings(l.manifest.Settings, l.settings, t.secrets), problems
 }
 
-// publicSettings returns the settings that are not secret, and has the others masked.
+// publicSettings returns the settings that are not secret, and has the others masked. Their digest
+// is stored, so it leaves out an added setting that the config does not use.
 func publicSettings(declared []plugins.Setting, settings map[string]plugins.Value, secrets *redact.Redactor) map[string]plugins.Value {
 	public := map[string]plugins.Value{}
 	for _, setting := range declared {
-		if setting.Secret {
-			secrets.AddTexts(settings[setting.Name].Any())
-		} else {
-			public[setting.Name] = settings[setting.Name]
+		switch value := settings[setting.Name]; {
+		case setting.Secret:
+			secrets.AddTexts(value.Any())
+		case !setting.Added || (!value.IsZero() && value != setting.Default):
+			public[setting.Name] = value
 		}
 	}
 	return public

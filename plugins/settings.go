@@ -25,6 +25,9 @@ type Setting struct {
 	Default Value
 	// OneOf, if set, holds the values that a text setting may have.
 	OneOf []string
+	// Added marks a setting that earlier versions of the connector lacked. While a config leaves it
+	// alone, the upgrade is no change of settings, and so the bridge need not look at every user again.
+	Added bool
 }
 
 // SettingType is the kind of value that a setting takes.

@@ -29,7 +29,8 @@ func arguments(least, most int) cobra.PositionalArgs {
 			return usageError(cmd, fmt.Errorf("argument %d is empty", slices.Index(args, "")+1))
 		}
 		cmd.Flags().Visit(func(flag *pflag.Flag) {
-			if flag.Value.String() == "" {
+			list, isList := flag.Value.(pflag.SliceValue)
+			if flag.Value.String() == "" || (isList && slices.Contains(list.GetSlice(), "")) {
 				err = usageError(cmd, fmt.Errorf("--%s is empty", flag.Name))
 			}
 		})

@@ -451,6 +451,7 @@ type Setting struct {
 	Secret        bool                   `protobuf:"varint,5,opt,name=secret,proto3" json:"secret,omitempty"`
 	Default       string                 `protobuf:"bytes,6,opt,name=default,proto3" json:"default,omitempty"` // a value
 	OneOf         []string               `protobuf:"bytes,7,rep,name=one_of,json=oneOf,proto3" json:"one_of,omitempty"`
+	Added         bool                   `protobuf:"varint,8,opt,name=added,proto3" json:"added,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -532,6 +533,13 @@ func (x *Setting) GetOneOf() []string {
 		return x.OneOf
 	}
 	return nil
+}
+
+func (x *Setting) GetAdded() bool {
+	if x != nil {
+		return x.Added
+	}
+	return false
 }
 
 type OpenRequest struct {
@@ -3092,7 +3100,7 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12<\n" +
 	"\bsettings\x18\x03 \x03(\v2 .scimbridge.connector.v1.SettingR\bsettings\x12\x1c\n" +
 	"\tabilities\x18\x04 \x03(\tR\tabilities\x12I\n" +
-	"\x0fsource_settings\x18\x05 \x03(\v2 .scimbridge.connector.v1.SettingR\x0esourceSettings\"\xd0\x01\n" +
+	"\x0fsource_settings\x18\x05 \x03(\v2 .scimbridge.connector.v1.SettingR\x0esourceSettings\"\xe6\x01\n" +
 	"\aSetting\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x128\n" +
 	"\x04type\x18\x02 \x01(\x0e2$.scimbridge.connector.v1.SettingTypeR\x04type\x12\x12\n" +
@@ -3100,7 +3108,8 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\brequired\x18\x04 \x01(\bR\brequired\x12\x16\n" +
 	"\x06secret\x18\x05 \x01(\bR\x06secret\x12\x18\n" +
 	"\adefault\x18\x06 \x01(\tR\adefault\x12\x15\n" +
-	"\x06one_of\x18\a \x03(\tR\x05oneOf\"\x84\x02\n" +
+	"\x06one_of\x18\a \x03(\tR\x05oneOf\x12\x14\n" +
+	"\x05added\x18\b \x01(\bR\x05added\"\x84\x02\n" +
 	"\vOpenRequest\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12?\n" +
 	"\bsettings\x18\x02 \x03(\v2#.scimbridge.connector.v1.NamedValueR\bsettings\x127\n" +
