@@ -13,6 +13,9 @@ import (
 const (
 	// shownTTL is as long as the bridge lets a listing stand in for searches.
 	shownTTL = 15 * time.Minute
+	// justShown is how long an entry that exists may be changed without a read. The change goes
+	// to each entry of its type, so it would also overwrite one that was added by hand since.
+	justShown = 10 * time.Second
 	// maxShown bounds the memory, at about 300 bytes for each account.
 	maxShown = 100_000
 )
@@ -28,6 +31,7 @@ type shownAccount struct {
 	lists []byte
 	// asked holds the attributes that were looked at. A page's accounts share it.
 	asked []attribute
+	at    time.Time
 }
 
 func (s *shownLists) note(user document, asked []attribute) {
@@ -45,7 +49,7 @@ func (s *shownLists) note(user document, asked []attribute) {
 		time.AfterFunc(shownTTL, s.forget)
 	}
 	if len(s.byID) < maxShown {
-		s.byID[idOf(user)] = shownAccount{data, asked}
+		s.byID[idOf(user)] = shownAccount{data, asked, time.Now()}
 	}
 }
 
@@ -56,7 +60,7 @@ func (s *shownLists) forget() {
 }
 
 // take returns an account's lists once. It returns nil unless they were shown with
-// all these attributes, and have the values that the bridge has applied.
+// all these attributes, and have the values that the bridge has applied. After justShown they serve only to add entries.
 func (s *shownLists) take(id string, changed []attribute) document {
 	s.mu.Lock()
 	shown := s.byID[id]
@@ -69,7 +73,8 @@ func (s *shownLists) take(id string, changed []attribute) document {
 	for _, a := range changed {
 		asked := slices.ContainsFunc(shown.asked, func(other attribute) bool { return other.name == a.name })
 		outdated := !a.previous.IsZero() && textOf(a.read(lists)) != a.previous.String()
-		if !asked || a.entry != nil && (outdated || !isStandardList(a.list.String())) {
+		mayOverwrite := a.entry != nil && len(a.entry.get(lists)) > 0 && time.Since(shown.at) > justShown
+		if !asked || mayOverwrite || a.entry != nil && (outdated || !isStandardList(a.list.String())) {
 			return nil
 		}
 	}
