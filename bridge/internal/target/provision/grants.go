@@ -47,7 +47,7 @@ func (u *UserSync) journalRole(kind queue.EventKind, verb, role, group string) {
 }
 
 func (u *UserSync) assignDefaultRole(ctx context.Context) error {
-	role, err := u.p.findDefaultRole(ctx)
+	role, err := u.defaultRole(ctx)
 	if err != nil {
 		return err
 	}
@@ -65,6 +65,37 @@ func (u *UserSync) assignDefaultRole(ctx context.Context) error {
 		return errAgain
 	}
 	return u.assignRole(ctx, role, u.p.rules.Groups.DefaultGrant(role))
+}
+
+// defaultRole is for a user whose groups give no role. The user would keep it, so it waits for a group that is about to get one.
+func (u *UserSync) defaultRole(ctx context.Context) (plugins.Role, error) {
+	for _, group := range u.Groups {
+		if err := u.p.waitForRoleOf(ctx, group); err != nil {
+			return plugins.Role{}, err
+		}
+	}
+	return u.p.findDefaultRole(ctx)
+}
+
+// waitForRoleOf does not wait for a group that awaits review, or whose step has failed.
+func (p *Provisioner) waitForRoleOf(ctx context.Context, group mapping.Group) error {
+	task, err := p.store.Task(ctx, queue.GroupSubject(group.ID))
+	if err != nil {
+		return err
+	}
+	stored, err := p.store.Group(ctx, group.ID)
+	if err != nil {
+		return err
+	}
+	linked := p.groups.Get(group.ID)
+	op := p.rules.Groups.DecideGroup(p.NamesOf(stored), linked).Op
+	switch {
+	case len(group.Roles) == 0 && len(linked.Roles()) > 0:
+		return errAgain // it has got one since the user was read
+	case (op == mapping.LinkRole || op == mapping.FinishRole) && (task.Pending() || task.Lane == ""): // without a task, its mark has yet to be sorted
+		return waitFor("waiting for group %q to get its role", group.Name)
+	}
+	return nil
 }
 
 func (p *Provisioner) findDefaultRole(ctx context.Context) (plugins.Role, error) {

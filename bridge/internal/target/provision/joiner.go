@@ -147,7 +147,7 @@ func (u *UserSync) firstRoles(ctx context.Context) (roles []plugins.Role, grants
 	if len(roles) > 0 || u.p.rules.Groups.DefaultRole == "" {
 		return roles, grants, nil
 	}
-	role, err := u.p.findDefaultRole(ctx)
+	role, err := u.defaultRole(ctx)
 	grants[role.ID] = u.p.rules.Groups.DefaultGrant(role)
 	return []plugins.Role{role}, grants, err
 }
