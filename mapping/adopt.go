@@ -39,7 +39,8 @@ func (d *Decision) Adopt(account plugins.Account) link.Account {
 			adopted.Licenses[name] = link.Grant{}
 		}
 	}
-	return adopted
+	// Someone may delete the account by hand, and its values must not go to another person then.
+	return d.rules.Reserve(adopted, d.rules.NamedAs(account.Ref, account.Attributes))
 }
 
 // Recover is Adopt for an account that the bridge wrote to and then lost track of. The

@@ -242,3 +242,35 @@ func TestAValueThatTheConnectorCannotWriteIsNotRecorded(t *testing.T) {
 		want(t, "the logins", h.app.Logins(), "ada.king")
 	})
 }
+
+func TestNobodyGetsTheValuesOfAnAdoptedAccountThatWasDeletedByHand(t *testing.T) {
+	inProcess(t, memapp.Options{}, func(t *testing.T, h *harness) {
+		h.addAccountWith("jsmith", map[string]string{"email": "adopted@example.com", "uid": "100"})
+		h.start(generated...)
+		leaver := h.createNamed("adopted", "jsmith")
+		h.settleClean()
+		h.app.DeleteAccount("jsmith")
+		h.setActive(false, leaver)
+		time.Sleep(time.Hour)
+		h.createNamed("new", "jsmith")
+		h.settleClean()
+		want(t, "the accounts", h.valuesByEmail("login", "uid"), "new jsmith2 101")
+	})
+}
+
+func TestAUserWhoReturnsGetsTheirOwnValuesBack(t *testing.T) {
+	inProcess(t, memapp.Options{}, func(t *testing.T, h *harness) {
+		h.start(append(slices.Clone(generated), `on_deactivate = "delete"`)...)
+		ada := h.createNamed("ada", "jsmith")
+		for i := range 25 {
+			h.createNamed(fmt.Sprint("p", i), "jsmith")
+		}
+		h.settleClean()
+		before := h.valuesByEmail("login", "uid")
+		h.setActive(false, ada)
+		h.settleClean()
+		h.setActive(true, ada)
+		h.settleClean()
+		want(t, "the accounts", h.valuesByEmail("login", "uid"), before...)
+	})
+}

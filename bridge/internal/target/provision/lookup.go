@@ -50,7 +50,7 @@ func (u *UserSync) findAccount(ctx context.Context) (finding mapping.Finding, si
 // Failing that, it returns a match that another user holds, if there was one.
 func (u *UserSync) findByName(ctx context.Context) (best mapping.Match, similar []plugins.Account, err error) {
 	for _, key := range u.Decision.SearchKeys() {
-		request := plugins.FindRequest{Attributes: key.Attributes, Leaver: u.Decision.Action != "", Also: u.Decision.Also(key.Attributes)}
+		request := plugins.FindRequest{Attributes: u.p.withUniqueValues(key.Attributes), Leaver: u.Decision.Action != "", Also: u.Decision.Also(key.Attributes)}
 		if key.Trust == mapping.OwnCreate {
 			request.Key = u.Link.Creating.Key
 		}
@@ -123,7 +123,7 @@ func (u *UserSync) readUnlinked(ctx context.Context, ref plugins.Ref) (account p
 	if account, listed := u.listedAccount(ref.ID); listed {
 		return account, true, nil
 	}
-	account, err = u.p.app.Get(ctx, plugins.AccountRequest{Account: ref, Attributes: u.Decision.Attributes})
+	account, err = u.p.app.Get(ctx, plugins.AccountRequest{Account: ref, Attributes: u.p.withUniqueValues(u.Decision.Attributes)})
 	switch {
 	case plugins.ClassOf(err) == plugins.NotFound:
 		return account, false, nil

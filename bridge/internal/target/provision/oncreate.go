@@ -3,6 +3,7 @@ package provision
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -90,7 +91,8 @@ func (u *UserSync) pick(ctx context.Context, candidates mapping.Candidates, earl
 		return first, err
 	}
 	run, n, useless := mapping.HeldValue(name, first), 1, 0
-	if last, resumed := u.p.picks.resume.Load(run); resumed {
+	// A user who returns starts at the beginning, where their own earlier value may be.
+	if last, resumed := u.p.picks.resume.Load(run); resumed && len(u.Saved.Reserved) == 0 {
 		n, _ = last.(int)
 	}
 	for ; useless < maxUseless && ctx.Err() == nil; n++ {
@@ -223,14 +225,19 @@ func (u *UserSync) holdersOf(ctx context.Context, values plugins.Attributes, nam
 func (u *UserSync) requestWithUniqueValues() plugins.AccountRequest {
 	request := u.AccountRequest()
 	if len(u.p.rules.Unique) > 0 {
-		request.Attributes = u.p.rules.NamedAs(u.Link.Ref, request.Attributes)
-	}
-	for _, name := range u.p.rules.Unique {
-		if _, has := request.Attributes[name]; !has {
-			request.Attributes[name] = plugins.Value{}
-		}
+		request.Attributes = u.p.withUniqueValues(u.p.rules.NamedAs(u.Link.Ref, request.Attributes))
 	}
 	return request
+}
+
+// withUniqueValues has a read also show the unique attributes. An empty value matches nothing.
+func (p *Provisioner) withUniqueValues(attributes plugins.Attributes) plugins.Attributes {
+	asked := plugins.Attributes{}
+	for _, name := range p.rules.Unique {
+		asked[name] = plugins.Value{}
+	}
+	maps.Copy(asked, attributes)
+	return asked
 }
 
 // reserveBeforeDelete keeps the values of an account that the bridge may not have made.
