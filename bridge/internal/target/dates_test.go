@@ -126,3 +126,22 @@ func TestAnExistingAccountIsRevokedAfterTheEndAndLeftAloneBeforeTheStart(t *test
 		want(t, "the logins", h.app.Logins(), "-ended", "-moved", "early")
 	})
 }
+
+func TestAnEndThatIsSetDuringABatchDoesNotWaitForTheBacklog(t *testing.T) {
+	inProcess(t, memapp.Options{MembersPerCall: 10, Latency: 5 * time.Second}, func(t *testing.T, h *harness) {
+		staff := h.createGroup("Staff")
+		ids := h.withAccounts(2, append(slices.Clone(dated), "concurrency = 1")...)
+		h.pause()
+		h.addMember(staff.ID, ids[0])
+		h.createMany(100, true)
+		tick()
+		h.addMember(staff.ID, ids[1])
+		h.resume()
+		time.Sleep(time.Second) // the batch is running
+		h.editUser(ids[1], func(p *profile) { p.DisplayName = inTime(time.Minute) })
+		time.Sleep(2 * time.Minute)
+		if logins := h.app.Logins(); logins[0] != "-user1" || len(logins) > 90 {
+			t.Errorf("got %v, want user1 disabled while the others wait", logins)
+		}
+	})
+}

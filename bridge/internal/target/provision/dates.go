@@ -35,6 +35,15 @@ func (d *unsavedDates) note(user *User) {
 	d.dates[user.Person.ID] = next
 }
 
+// noteSaved keeps any other date, which may be from a change that the job has not seen.
+func (d *unsavedDates) noteSaved(saved link.Account) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.dates[saved.User].Equal(saved.NextDate) {
+		delete(d.dates, saved.User)
+	}
+}
+
 func (d *unsavedDates) due(now time.Time) map[string]time.Time {
 	d.mu.Lock()
 	defer d.mu.Unlock()

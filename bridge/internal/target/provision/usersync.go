@@ -179,7 +179,7 @@ func (u *UserSync) noteSaved() {
 		u.p.listing.Store(nil) // it lacks the account that has just lost its user
 	}
 	u.Saved, u.events, u.usedPasswords, u.takeover = u.Link.Clone(), nil, nil, false
-	u.p.dates.note(u.User)
+	u.p.dates.noteSaved(u.Saved)
 }
 
 // Close unlocks the user.
