@@ -11,6 +11,7 @@ import (
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/testutil/memapp"
 	"github.com/scimbridge/scimbridge/plugins"
+	"github.com/scimbridge/scimbridge/queue"
 )
 
 // generated makes a login of the display name, and gives each account a number.
@@ -272,5 +273,20 @@ func TestAUserWhoReturnsGetsTheirOwnValuesBack(t *testing.T) {
 		h.setActive(true, ada)
 		h.settleClean()
 		want(t, "the accounts", h.valuesByEmail("login", "uid"), before...)
+	})
+}
+
+func TestAUserWhoMayBeAnotherPersonGetsNewValues(t *testing.T) {
+	inProcess(t, memapp.Options{}, func(t *testing.T, h *harness) {
+		h.start(append(slices.Clone(generated), `on_deactivate = "delete"`)...)
+		ada := h.createNamed("ada", "jsmith")
+		h.settleClean()
+		h.setActive(false, ada)
+		h.settleClean()
+		h.update(ada, func(user *queue.User, p *profile) {
+			p.Active, p.ExternalID, user.Standing.Replaced = true, "another", time.Now()
+		})
+		h.settleClean()
+		want(t, "the accounts", h.valuesByEmail("login", "uid"), "ada jsmith2 101")
 	})
 }

@@ -91,6 +91,8 @@ func (u *UserSync) pick(ctx context.Context, candidates mapping.Candidates, earl
 		return first, err
 	}
 	run, n, useless := mapping.HeldValue(name, first), 1, 0
+	// The user's earlier values may be another person's after an unlink, or after a change of their externalId.
+	mayBeOwn := len(u.Link.Former) == 0 && u.Person.Standing.Replaced.IsZero()
 	// A user who returns starts at the beginning, where their own earlier value may be.
 	if last, resumed := u.p.picks.resume.Load(run); resumed && len(u.Saved.Reserved) == 0 {
 		n, _ = last.(int)
@@ -104,8 +106,7 @@ func (u *UserSync) pick(ctx context.Context, candidates mapping.Candidates, earl
 			useless++
 			continue
 		}
-		// Once an admin has unlinked an account from the user, their earlier values may be another person's.
-		free, _, err := u.tryValue(ctx, name, value, len(u.Link.Former) == 0)
+		free, _, err := u.tryValue(ctx, name, value, mayBeOwn)
 		if free && n > longRun {
 			u.p.picks.resume.Store(run, n)
 		}
