@@ -152,6 +152,9 @@ func (r *Rules) applyDates(user User, s *subject, want *desired) {
 	}
 }
 
+// Early reports whether the user's access has yet to begin by its date.
+func (d *Decision) Early() bool { return d.desired.period.early }
+
 // Ended returns when the user's access ended by its date, or zero.
 func (d *Decision) Ended() time.Time {
 	if !d.desired.period.ended {

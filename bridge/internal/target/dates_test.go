@@ -4,10 +4,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/scimbridge/scimbridge/internal/api"
 	"github.com/scimbridge/scimbridge/internal/testutil/memapp"
+	"github.com/scimbridge/scimbridge/queue"
 )
 
 // The nickName and the displayName stand for the dates. The simulated clock starts on 2000-01-01.
@@ -142,6 +144,23 @@ func TestAnEndThatIsSetDuringABatchDoesNotWaitForTheBacklog(t *testing.T) {
 		time.Sleep(2 * time.Minute)
 		if logins := h.app.Logins(); logins[0] != "-user1" || len(logins) > 90 {
 			t.Errorf("got %v, want user1 disabled while the others wait", logins)
+		}
+	})
+}
+
+func TestAPasswordIsKeptUntilAccessBegins(t *testing.T) {
+	t.Setenv("SCIMBRIDGE_PASSWORD_KEY", "a key for this test")
+	synctest.Test(t, func(t *testing.T) {
+		h := newHarness(t, openStore(t), "app", memapp.Options{})
+		defer h.close()
+		check(t, h.store.SetTargets(t.Context(), []queue.Target{{Name: h.name, Source: h.name, Connector: "memory", Passwords: true}}))
+		h.start(append(slices.Clone(dated), "forward_password = true")...)
+		ada := h.createDated("ada", inTime(time.Hour), "")
+		h.update(ada, func(user *queue.User, _ *profile) { user.Password = []byte("first day") })
+		time.Sleep(time.Hour + time.Minute)
+		h.settleClean()
+		if set := h.countEvents(queue.PasswordSet); set != 1 {
+			t.Errorf("the password was set %d times, want once", set)
 		}
 	})
 }

@@ -101,10 +101,11 @@ func (h *harness) options(rules ...string) target.Options {
 	setup := target.Setup{App: h.app, Rules: compiled, Concurrency: cmp.Or(block.Concurrency, 4), Fingerprint: fmt.Sprint(compiled.Fingerprint, block.NoBrake), Settings: []byte(h.settings)}
 	options := target.Options{
 		Name: h.name, Source: h.name, Connector: "memory", Store: h.store, DryRun: block.DryRun,
-		Prepare:   func(context.Context) (target.Setup, error) { return setup, nil },
-		Brake:     brake.Limit{Off: block.NoBrake, Users: block.MaxRevocations.Requests, Per: block.MaxRevocations.Per},
-		Reconcile: drift.Schedule{Every: block.ReconcileEvery, Repair: block.ReconcileRepair},
-		Observer:  dispatch.Unobserved, Log: zerolog.New(&h.log).With().Timestamp().Logger(),
+		Prepare:      func(context.Context) (target.Setup, error) { return setup, nil },
+		Brake:        brake.Limit{Off: block.NoBrake, Users: block.MaxRevocations.Requests, Per: block.MaxRevocations.Per},
+		Reconcile:    drift.Schedule{Every: block.ReconcileEvery, Repair: block.ReconcileRepair},
+		OpenPassword: func(sealed []byte) (string, error) { return string(sealed), nil },
+		Observer:     dispatch.Unobserved, Log: zerolog.New(&h.log).With().Timestamp().Logger(),
 	}
 	if h.wrapStore != nil {
 		options.Store = h.wrapStore(h.store)

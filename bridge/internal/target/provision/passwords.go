@@ -21,7 +21,7 @@ func (u *User) passwordDue() bool {
 }
 
 func (u *User) passwordUnwanted() bool {
-	return u.Link.Idle == link.Protected || (u.Decision.Action != "" && !u.Person.Departed())
+	return u.Link.Idle == link.Protected || (u.Decision.Action != "" && !u.Person.Departed() && !u.Decision.Early())
 }
 
 func (u *UserSync) setPassword(ctx context.Context) error {
