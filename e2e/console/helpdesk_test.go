@@ -58,13 +58,13 @@ target "wiki" {
 }
 
 func (h helpDesk) search(text string) {
-	h.browser.t.Helper()
+	h.t.Helper()
 	h.open("/people")
 	h.submit("[name=q]", text)
 }
 
 func (h helpDesk) filterLog(person string) {
-	h.browser.t.Helper()
+	h.t.Helper()
 	h.open("/log")
 	h.submit("[name=user]", person)
 }

@@ -47,10 +47,11 @@ func BenchmarkAmong50000Users(b *testing.B) {
 	n := 0
 	for name, call := range map[string]func(n int) error{
 		"FirstPage": page(0), "LastPage": page(users - 100),
-		"Person":     func(n int) error { return errorOf(s.Person(ctx, idp, fmt.Sprint("id", n%users+1))) },
-		"FindByName": func(n int) error { return errorOf(s.FindUsers(ctx, idp, queue.ByName, fmt.Sprint("user", n%users))) },
-		"Search":     func(int) error { return errorOf(s.SearchUsers(ctx, idp, "nobody", 0, 50)) },
-		"CreateUser": func(n int) error { return errorOf(s.CreateUser(ctx, newUser(fmt.Sprint("new", n)), note("created"))) },
+		"Person":      func(n int) error { return errorOf(s.Person(ctx, idp, fmt.Sprint("id", n%users+1))) },
+		"FindByName":  func(n int) error { return errorOf(s.FindUsers(ctx, idp, queue.ByName, fmt.Sprint("user", n%users))) },
+		"FindByAlias": func(int) error { return errorOf(s.FindUsers(ctx, idp, queue.ByAlias, "Mei Lin")) },
+		"Search":      func(int) error { return errorOf(s.SearchUsers(ctx, idp, "nobody", 0, 50)) },
+		"CreateUser":  func(n int) error { return errorOf(s.CreateUser(ctx, newUser(fmt.Sprint("new", n)), note("created"))) },
 		"RemoveMember": func(n int) error {
 			return errorOf(s.UpdateGroup(ctx, idp, "all", func(_ *queue.Group, members queue.MemberEditor) ([]queue.Event, error) {
 				members.Remove(fmt.Sprint("id", n%users+1))
