@@ -19,7 +19,7 @@ import (
 	"github.com/scimbridge/scimbridge/internal/testutil/bridgetest"
 )
 
-// These tests follow the recipes of docs/matching.md.
+// These tests follow docs/matching.md and docs/recipes/change-idp.md.
 
 // employee is someone in the IdP. row is the id of the account that is truly theirs, or 0.
 type employee struct {
