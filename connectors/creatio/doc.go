@@ -19,4 +19,19 @@
 //  3. formsLogin.mu, held during a login.
 //
 // cultureCache.mu is never held during a request or with another lock.
+//
+// # Unverified on a live system
+//
+// AdministrationService has no public documentation, and version 7 was not checked.
+// The simulator also assumes these:
+//
+//   - A user can be created without a password, and updated with an empty roleId.
+//   - RightsService/GetCanExecuteOperation explains refusals. A site may lack it.
+//   - SysAdminUnit takes toupper(), $count, $expand=Contact and paging by $orderby=Id.
+//   - The statuses of Contact writes, and that the caller may choose a new Contact's id.
+//   - An outdated CSRF token gives a 403. A site wants the token as BPMCSRF or CRT_CSRF.
+//   - The reply when the daily quota is used up.
+//
+// It is not known whether deactivation ends open sessions, or whether granting System
+// administrators asks the bridge's user for a second factor.
 package creatio

@@ -1,9 +1,3 @@
-// Package orchestrator is the connector for UiPath Orchestrator, in Automation
-// Cloud and standalone, through its native APIs.
-//
-// A person has an account in Identity, which decides whether they can sign in,
-// and a record in the tenant, which holds their roles. A Ref has the account's
-// id as its ID and the record's as its Memo.
 package orchestrator
 
 import (

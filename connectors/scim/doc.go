@@ -17,4 +17,24 @@
 //
 // The lock of each kind of discovery lets one call run it while other calls wait for
 // its result. testingMembers does the same for the test group. All other shared state is atomic.
+//
+// # Unverified on a live system
+//
+// The simulator follows RFC 7643, RFC 7644 and each vendor's documentation. For bitwarden
+// it follows the server's source, and for keycloak the extension's source of March 2026.
+// Open-source clients show how aws removes a member, and how zoom deactivates a user.
+// These details are least sure:
+//
+//   - atlassian: the paths of a PATCH, and the removal of a member by a filter.
+//   - aws: a PATCH of the primary email.
+//   - celonis: the error texts, also at the licence limit, and the layout of extension 3.0.
+//   - creatio: the base path.
+//   - github: whether a PUT takes back all that a read shows.
+//   - keycloak: signing in with a Keycloak client. scim-for-keycloak is covered only by
+//     a simulated server whose pages overlap without sortBy.
+//   - rsa: how it spells its email filter. Both ways are tried.
+//   - slack: the filter "email", which is known from API version 1.1, a PATCH of the
+//     primary email, and a quoted id in the removal of a member.
+//   - uipath: the filters and the OAuth scope.
+//   - zoom: quoted filter values, and changes to groups.
 package scim
