@@ -112,10 +112,11 @@ func TestPluginTestNamesABrokenPromiseAndCleansUp(t *testing.T) {
 }
 
 func TestTheReferenceListsEveryCheck(t *testing.T) {
-	page := readFile(t, checkout+"/docs/plugins.md")
+	// The comment's lines are wrapped.
+	doc := strings.ReplaceAll(readFile(t, checkout+"/plugins/plugintest/doc.go"), "\n//     ", " ")
 	for _, check := range conformance.Checks() {
-		if row := fmt.Sprintf("| `%s` | %s |", check.Name, check.Promise); !strings.Contains(page, row) {
-			t.Errorf("docs/plugins.md lacks the row %s", row)
+		if item := fmt.Sprintf("- %s: %s\n", check.Name, check.Promise); !strings.Contains(doc, item) {
+			t.Errorf("plugins/plugintest/doc.go lacks the item %s", item)
 		}
 	}
 }

@@ -1,10 +1,3 @@
-// Package plugintest checks that a connector keeps the promises that the bridge
-// relies on. The command `scimbridge plugin test` runs the same checks on a
-// built plugin.
-//
-// The checks create accounts and roles whose names start with "sbtest", write
-// to no others, and delete them again. Run them against a simulator or a test
-// system.
 package plugintest
 
 import (
