@@ -28,6 +28,7 @@ func joinFiles(t *testing.T, paths ...string) string {
 
 // A block has no list of its keys: it learns them as the code asks for them. So this test
 // finds them in the calls, such as optional(b, "seats", …) and b.single("tls", …).
+// It misses a key that the code passes in a variable.
 func TestTheManualNamesEveryKey(t *testing.T) {
 	sources, err := filepath.Glob("*.go")
 	if err != nil {
