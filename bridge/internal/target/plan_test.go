@@ -90,6 +90,18 @@ func TestAPlanListsTheAppInPlaceOfManySearches(t *testing.T) {
 	})
 }
 
+func TestAPlanShowsWhatItOverwritesInAnAccountLinkedByHand(t *testing.T) {
+	inProcess(t, memapp.Options{}, func(t *testing.T, h *harness) {
+		h.app.AddAccount("bokafor")
+		h.start("dry_run = true")
+		check(t, h.link(h.createUser("ben"), "bokafor"))
+		changes := h.plan().Changes
+		if len(changes) != 1 || !slices.Equal(changes[0].Fields, []api.FieldChange{{Name: "login", From: "bokafor", To: "ben"}}) {
+			t.Errorf("got %+v, want the login changed from bokafor", changes)
+		}
+	})
+}
+
 func TestAPlanFailsWhenTheAppCannotBeRead(t *testing.T) {
 	for method, rule := range map[string]string{"Find": "", "List": "seats = 5", "Roles": ""} {
 		t.Run(method, func(t *testing.T) {

@@ -22,6 +22,9 @@ func (p *planner) sortAccounts(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if err := p.showPresentValues(ctx); err != nil {
+		return err
+	}
 	prospects, err := r.Prospects(ctx, unlinked)
 	if err == nil {
 		err = p.addRecordedDoubts(ctx, prospects, unlinked)
@@ -89,6 +92,21 @@ func (p *planner) unlinkedAccounts(ctx context.Context) (map[string]plugins.Acco
 		}
 	}
 	return unlinked, nil
+}
+
+// showPresentValues takes from the listing what an update overwrites, where the bridge has not set that value itself.
+func (p *planner) showPresentValues(ctx context.Context) error {
+	for user, at := range p.recorder.updates {
+		linked, err := p.recorder.store.Link(ctx, user)
+		if err != nil {
+			return err
+		}
+		fields := p.recorder.plan.Changes[at].Fields
+		for i, field := range fields {
+			fields[i].From = cmp.Or(field.From, p.real.listing.Accounts[linked.Ref.ID].Attributes[field.Name].String())
+		}
+	}
+	return nil
 }
 
 // addRecordedDoubts adds the accounts that a search has named for a user, and that the listing has not.
