@@ -168,7 +168,7 @@ func TestAnOutageLeavesABatchWhole(t *testing.T) {
 }
 
 func TestAnUncertainBatchIsRechecked(t *testing.T) {
-	inProcess(t, batching, func(t *testing.T, h *harness) {
+	inProcess(t, batching, func(_ *testing.T, h *harness) {
 		ids := h.withAccounts(10, `max_revocations = "off"`)
 		h.injectOnce("AddMembers", memapp.Fault{Late: time.Minute})
 		group := h.createGroup("Staff", ids...)

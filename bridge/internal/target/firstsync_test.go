@@ -69,7 +69,7 @@ func TestAListingAnswersForNoLaterJoiner(t *testing.T) {
 }
 
 func TestAListingGoesStale(t *testing.T) {
-	inProcess(t, memapp.Options{AllowsTwins: true}, func(t *testing.T, h *harness) {
+	inProcess(t, memapp.Options{AllowsTwins: true}, func(_ *testing.T, h *harness) {
 		h.createUsers("user", 40)
 		h.inject("Create", "", memapp.Fault{Delay: time.Minute})
 		h.start("concurrency = 1")

@@ -3,6 +3,7 @@ package target_test
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -100,7 +101,7 @@ func TestAManagersAccountIsDeletedOnceNobodyRefersToIt(t *testing.T) {
 		h.settleClean()
 		h.app.SetFault(func(call memapp.Call) memapp.Fault {
 			isReport := func(account plugins.Account) bool { return account.Attributes["boss"].String() == call.Name }
-			if call.Method == "Delete" && slices.ContainsFunc(h.app.Accounts(), isReport) {
+			if strings.EqualFold(call.Method, "delete") && slices.ContainsFunc(h.app.Accounts(), isReport) {
 				return memapp.Fault{Err: plugins.Errorf(plugins.Rejected, "FOREIGN KEY constraint failed")}
 			}
 			return memapp.Fault{}
