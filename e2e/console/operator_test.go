@@ -167,7 +167,7 @@ func linkBySheet(t *testing.T, s *site) {
 	expect(t, slices.ContainsFunc(explained.Targets, func(a api.Access) bool { return a.Target == "shop" && a.AccountID == adas.ID }), "ada has her account")
 }
 
-func whoAlreadyLostAccess(t *testing.T, s *site) {
+func whoAlreadyLostAccess(_ *testing.T, s *site) {
 	ids := map[string]string{}
 	for _, name := range []string{"eve", "fay", "gus", "hal", "ivy", "jon", "kim"} {
 		ids[name] = s.hire("wiki", name)
@@ -340,7 +340,7 @@ func approveInAFilteredList(t *testing.T, s *site) {
 	expect(t, slices.Contains(s.crmUser("max").Roles, s.crmRole("Sales Lisbon").ID), "max has the role")
 }
 
-func creatiosDrift(t *testing.T, s *site) {
+func creatiosDrift(_ *testing.T, s *site) {
 	ned := s.crmUser("ned")
 	ned.Email = "ned@private.example"
 	ned.Roles = append(ned.Roles, s.crm.AddRole(creatio.Role{Name: "Approvers", ParentID: creatio.AllEmployees, Type: creatio.Division}))

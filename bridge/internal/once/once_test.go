@@ -66,6 +66,8 @@ func TestARepeatGetsTheFirstReply(t *testing.T) {
 		time.Sleep(2 * keepReply)
 		want(t, "a late reload", s.post(t.Context(), "once=a"), "sent already")
 		time.Sleep(2 * keepForm)
+		s.guard.mu.Lock()
+		defer s.guard.mu.Unlock()
 		want(t, "forms in memory", len(s.guard.forms), 0)
 	})
 }
