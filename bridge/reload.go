@@ -98,7 +98,7 @@ func (s *service) keepRevocations(ctx context.Context, removed []string) error {
 	for _, target := range status.Targets {
 		if slices.Contains(removed, target.Name) && target.OpenRevocations() {
 			problems = append(problems, fmt.Errorf(
-				"target %q is gone from the config, but has revocations that are not through; see: scimbridge report leavers %[1]s --open\n"+
+				"target %q is gone from the config, but has unfinished revocations; see: scimbridge report leavers %[1]s --open\n"+
 					"To rename it, add previous_name = %[1]q to its new block.\n"+
 					"To retire it, first run: scimbridge accept %[1]s --all --reason TEXT", target.Name))
 		}

@@ -59,7 +59,7 @@ func (c *cli) releaseCommand() *cobra.Command {
 		}
 		return show(c, reply, func() {
 			if reply.Users == 0 {
-				c.say("The brake of %s holds nothing to release. Its count starts anew.", reply.Target)
+				c.say("The brake of %s holds nothing to release. Its count is reset.", reply.Target)
 				return
 			}
 			if !asks {

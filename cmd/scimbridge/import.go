@@ -15,7 +15,7 @@ func (c *cli) importCommand() *cobra.Command {
 		Use:   "bwdc FILE",
 		Short: "Print a target block for the data.json of Bitwarden's Directory Connector",
 		Long: "Print a target block for the data.json of Bitwarden's Directory Connector.\n" +
-			"Comments above the block say what to do about each setting that has no equal. No secret is printed.",
+			"Comments above the block say what to do about each setting that has no equivalent. No secret is printed.",
 		Args: arguments(1, 1),
 		RunE: func(_ *cobra.Command, args []string) error { return c.importDirectoryConnector(args[0], withSource) },
 	})

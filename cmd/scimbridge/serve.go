@@ -41,7 +41,7 @@ func (c *cli) reloadCommand() *cobra.Command {
 			c.sayList("Targets added", reloaded.Added)
 			c.sayList("Targets changed", reloaded.Changed)
 			c.sayList("Targets removed, whose accounts stay as they are", reloaded.Removed)
-			c.sayList("Sources read anew", reloaded.Sources)
+			c.sayList("Sources read again", reloaded.Sources)
 			c.sayList("Only a restart changes", reloaded.NeedRestart)
 			for _, warning := range reloaded.Warnings {
 				c.say("Warning: %s", warning)

@@ -144,7 +144,7 @@ func statusNotes(t api.TargetStatus) (lines []string) {
 	add(t.OpenLeavers > 0, "%s may still have access, the oldest since %s; see: scimbridge report leavers %s --open",
 		count(t.OpenLeavers, "leaver"), stamp(t.OldestOpenLeaver), t.Name)
 	if t.State == api.TargetRemoved {
-		return append(lines, fmt.Sprintf("gone from the config, with revocations that are not through; put it back, rename it with previous_name, "+
+		return append(lines, fmt.Sprintf("gone from the config, with unfinished revocations; put it back, rename it with previous_name, "+
 			"or retire it: scimbridge accept %s --all --reason TEXT", t.Name))
 	}
 	add(t.HeldRevocations() > 0, "the brake holds the revocation of %s since %s; see: scimbridge held %s", count(t.HeldRevocations(), "user"), stamp(t.BrakedSince), t.Name)
@@ -164,7 +164,7 @@ func statusNotes(t api.TargetStatus) (lines []string) {
 	add(t.Drift > 0, "the last reconcile found %s; see: scimbridge reconcile %s --last", count(t.Drift, "difference"), t.Name)
 	add(t.GroupsAwaitingReview > 0, "%s awaiting review; see: scimbridge groups list %s", count(t.GroupsAwaitingReview, "group"), t.Name)
 	for _, group := range t.RenamedGroups {
-		add(true, "the config has the old name %q of the group %q; that counts until another group takes it, so change the config", group.OldName, group.Name)
+		add(true, "the config has the old name %q of the group %q; the old name works only until another group takes it, so change the config", group.OldName, group.Name)
 	}
 	for _, pool := range t.Pools {
 		add(poolUse(pool) != "", "%s", poolUse(pool))

@@ -37,7 +37,7 @@ func parseExpiry(text string, now time.Time) (time.Time, error) {
 	if lasts, ok := parseDuration(text); ok && lasts > 0 {
 		return now.Add(lasts), nil
 	}
-	return time.Time{}, fmt.Errorf("--expires %q is not a time to come: write a duration such as 90d or 12h, a date as YYYY-MM-DD, or never", text)
+	return time.Time{}, fmt.Errorf("--expires %q is not in the future: write a duration such as 90d or 12h, a date as YYYY-MM-DD, or never", text)
 }
 
 // timeFlag is a flag that holds a point in time.

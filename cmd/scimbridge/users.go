@@ -110,7 +110,7 @@ func (c *cli) retryCommand() *cobra.Command {
 		}
 		return show(c, retried, func() {
 			if retried.Failures == 0 {
-				c.say("No failure is listed. The bridge looks again all the same.")
+				c.say("No failure is listed. The bridge checks again anyway.")
 			} else {
 				c.say("Trying %s again.", count(retried.Failures, "failure"))
 			}

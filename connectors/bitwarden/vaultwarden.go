@@ -31,7 +31,7 @@ func (v *vaultwarden) Describe() plugins.Description {
 		CannotDelete: "Vaultwarden's API can revoke a member, but not remove one",
 		CannotList:   "Vaultwarden's API cannot list members",
 		Groups: plugins.GroupRules{
-			Unsupported: "Vaultwarden's API can only replace a group's members unseen, which would take out those added by hand",
+			Unsupported: "Vaultwarden's API cannot show a group's members and can only replace them, which would remove members added by hand",
 		},
 		// The server stores a member in several steps, and often in SQLite.
 		Concurrency: 1,

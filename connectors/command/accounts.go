@@ -170,7 +170,7 @@ func (c *connector) setActive(ctx context.Context, operation string, wanted bool
 		active = &account.Active
 	}
 	if *active != wanted {
-		return plugins.Result{}, fmt.Errorf(`%s: the program ended well, but the account still has "active": %t`, operation, *active)
+		return plugins.Result{}, fmt.Errorf(`%s: the program succeeded, but the account still has "active": %t`, operation, *active)
 	}
 	return plugins.Result{Notice: given.Notice}, nil
 }
@@ -199,7 +199,7 @@ func (c *connector) remove(ctx context.Context, req request, taken string, heldB
 		return plugins.Result{}, err
 	}
 	if slices.Contains(heldBy(given.Account), scalar(taken)) {
-		return plugins.Result{}, fmt.Errorf("%s: the program ended well, but the account still has %q", req.Operation, taken)
+		return plugins.Result{}, fmt.Errorf("%s: the program succeeded, but the account still has %q", req.Operation, taken)
 	}
 	return plugins.Result{Notice: given.Notice}, nil
 }

@@ -129,7 +129,7 @@ func (c *connector) updateContact(ctx context.Context, current contact, want des
 		return "", fmt.Errorf("the Contact %q cannot be read back", current.Name)
 	}
 	if left := want.contactFields(after[0]); len(left) > 0 {
-		notice = "Creatio took the change, but the Contact has another " + strings.Join(slices.Sorted(maps.Keys(left)), ", ")
+		notice = "Creatio accepted the change, but the Contact has another " + strings.Join(slices.Sorted(maps.Keys(left)), ", ")
 	}
 	return notice, nil
 }

@@ -227,7 +227,7 @@ func (c *connector) replaceInGroups(s *session, from, to alias, owner entry) (no
 }
 
 func stillNamed(name, where string) string {
-	return fmt.Sprintf("%s is still named in %s, which refused the change; mend that by hand", name, where)
+	return fmt.Sprintf("%s is still named in %s, which refused the change; correct that by hand", name, where)
 }
 
 // replaceInAttributes replaces a DN in all attributes but the lists of members.

@@ -27,7 +27,7 @@ func (src *source) readChanges(s *session) (page plugins.ReadResponse, enough bo
 		if s.broken {
 			return page, false, err
 		}
-		src.log.Warn("The directory stopped telling of changes, so everything is read again", "error", err)
+		src.log.Warn("The directory stopped reporting changes, so everything is read again", "error", err)
 		return page, false, nil
 	}
 	now := time.Now()

@@ -78,7 +78,7 @@ func (src *source) startFeed(s *session) (feed, error) {
 		}
 		refusals = append(refusals, o.name+": "+err.Error())
 	}
-	src.log.Warn("The directory tells of no changes, so they arrive with each period's read", "refused", strings.Join(refusals, "; "))
+	src.log.Warn("The directory does not report changes, so they arrive with each period's read", "refused", strings.Join(refusals, "; "))
 	return noFeed{w}, nil
 }
 

@@ -124,7 +124,7 @@ func (b *bundles) grant(ctx context.Context, ref plugins.Ref, license string) er
 	if held, err := b.heldBy(ctx, ref); err != nil || slices.Contains(held, license) {
 		return err
 	}
-	return cmp.Or(b.checkPool(ctx, license), plugins.Errorf(plugins.TryAgain, "UiPath took the request, but does not show the licence"))
+	return cmp.Or(b.checkPool(ctx, license), plugins.Errorf(plugins.TryAgain, "UiPath accepted the request, but does not show the licence"))
 }
 
 // allocate reads the account's licences just before the write, because the write

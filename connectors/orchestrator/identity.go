@@ -246,7 +246,7 @@ func (i *identity) create(ctx context.Context, a account) (account, error) {
 	// Identity may have ignored the requested id.
 	made, err := i.findBy(ctx, account.login, a.UserName)
 	if err == nil && len(made) != 1 {
-		err = plugins.Errorf(plugins.TryAgain, "Identity took the account %q, but lists %d of that name", a.UserName, len(made))
+		err = plugins.Errorf(plugins.TryAgain, "Identity accepted the account %q, but lists %d of that name", a.UserName, len(made))
 	}
 	if err != nil {
 		return a, err
@@ -270,7 +270,7 @@ func (i *identity) setActive(ctx context.Context, a account, active bool) error 
 	}
 	now, err := i.read(ctx, a.ref())
 	if err == nil && *now.IsActive != active {
-		return plugins.Errorf(plugins.Rejected, "Identity took the change, but still shows isActive = %t for %q; change the account in UiPath", !active, a.login())
+		return plugins.Errorf(plugins.Rejected, "Identity accepted the change, but still shows isActive = %t for %q; change the account in UiPath", !active, a.login())
 	}
 	return err
 }

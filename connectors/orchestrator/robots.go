@@ -93,7 +93,7 @@ func (s robots) set(ctx context.Context, r *record, license string) error {
 		return err
 	}
 	if now.license() != license || now.hasRobot() != (license != "") {
-		return plugins.Errorf(plugins.Rejected, "Orchestrator took the change to the attended robot of %q, but does not show it; change it there", r.UserName)
+		return plugins.Errorf(plugins.Rejected, "Orchestrator accepted the change to the attended robot of %q, but does not show it; change it there", r.UserName)
 	}
 	return nil
 }

@@ -56,7 +56,7 @@ func (c *connector) findCreated(ctx context.Context, answer reply, id, name stri
 	case found.Match == nil:
 		// An automatic retry could create one account after another.
 		return plugins.Account{}, answer.Errorf(plugins.Rejected,
-			"the app took the request, but has no account with the %s %q; see whether it made one under another name, and link that; if the reply is a refusal, add a reply block for it", c.account.match, name)
+			"the app accepted the request, but has no account with the %s %q; see whether it made one under another name, and link that; if the reply is a refusal, add a reply block for it", c.account.match, name)
 	}
 	return *found.Match, nil
 }
@@ -104,7 +104,7 @@ func (c *connector) setActive(ctx context.Context, op operation, req plugins.Acc
 	case err != nil:
 		return fmt.Errorf("reading the account back: %w", err)
 	}
-	return answer.Errorf(plugins.TryAgain, "the app took the request, but the account's %s has not changed; check %s and account.active", c.account.active, r.setting())
+	return answer.Errorf(plugins.TryAgain, "the app accepted the request, but the account's %s has not changed; check %s and account.active", c.account.active, r.setting())
 }
 
 func (c *connector) Delete(ctx context.Context, req plugins.AccountRequest) (plugins.Result, error) {

@@ -58,7 +58,7 @@ func (c *connector) setMembership(ctx context.Context, op operation, req plugins
 	// Apps ignore a field that they do not know. The reply may show that at no cost.
 	if c.account.roles.isSet() {
 		if held, _, _ := c.account.rolesOf(c.accountInReply(answer, r, req.Account.ID)); slices.Contains(held, role.ID) {
-			return answer.Errorf(plugins.TryAgain, "the app took the request, but the account still has the role; check %s", r.setting())
+			return answer.Errorf(plugins.TryAgain, "the app accepted the request, but the account still has the role; check %s", r.setting())
 		}
 	}
 	return nil

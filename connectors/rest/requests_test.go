@@ -57,7 +57,7 @@ func TestWhatAnUpdateCannotDoIsUnwritten(t *testing.T) {
 	wire := canned(t, http.StatusOK, adaRecord)
 	rename := plugins.UpdateRequest{Account: ada, Changed: expect.Texts("login", "eva")}
 	expect.Equal(t, "an app that keeps the name", expect.Must(open(t, wire.URL).Update(t.Context(), rename))(t),
-		plugins.Result{Account: ada, Unwritten: []string{"login"}, Notice: "the app took the change, but has another login"})
+		plugins.Result{Account: ada, Unwritten: []string{"login"}, Notice: "the app accepted the change, but has another login"})
 	wire.Forget()
 	expect.Equal(t, "no request for it", expect.Must(open(t, wire.URL, `request "update" {}`).Update(t.Context(), rename))(t),
 		plugins.Result{Account: ada, Unwritten: []string{"login"}, Notice: "no request changes login: add {login} to request.update, or add a request \"update_login\""})
@@ -127,7 +127,7 @@ func TestAnIDThatIsTheLoginFollowsARenameThatTheAppShows(t *testing.T) {
 		conn := open(t, wire.URL, block("account", `id = "login"`, `fields = { login = "login", display_name = "", department = "" }`, `active = "on"`, `roles = "teams"`))
 		return conn.Update(t.Context(), plugins.UpdateRequest{Account: plugins.Ref{ID: "ada"}, Changed: expect.Texts("login", "Eva")})
 	}
-	const notice = "the app took the change, but has another login"
+	const notice = "the app accepted the change, but has another login"
 	for what, c := range map[string]struct {
 		has          map[string]string
 		want, notice string

@@ -69,7 +69,7 @@ func (c *connector) CreateRole(ctx context.Context, req plugins.CreateRoleReques
 	}
 	roles = slices.DeleteFunc(roles, func(role plugins.Role) bool { return !strings.EqualFold(role.Name, req.Role.Name) })
 	if len(roles) != 1 {
-		return plugins.Role{}, answer.Errorf(plugins.Rejected, "the app took the request, but lists %d roles named %q", len(roles), req.Role.Name)
+		return plugins.Role{}, answer.Errorf(plugins.Rejected, "the app accepted the request, but lists %d roles named %q", len(roles), req.Role.Name)
 	}
 	return roles[0], nil
 }

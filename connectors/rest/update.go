@@ -103,7 +103,7 @@ func (c *connector) sendPart(ctx context.Context, req plugins.UpdateRequest, par
 	if len(differing) == 0 {
 		return result, nil
 	}
-	result.Notice = "the app took the change, but has another " + strings.Join(differing, ", ")
+	result.Notice = "the app accepted the change, but has another " + strings.Join(differing, ", ")
 	if slices.Contains(differing, c.account.match) {
 		result.Account, _ = c.account.ref(shown) // it was found by its id
 	}
@@ -141,7 +141,7 @@ func (c *connector) afterRename(ctx context.Context, r *request, answer reply, o
 	}
 	if isClass(err, plugins.NotFound) {
 		// An automatic retry would treat the account as gone, and create another.
-		return nil, answer.Errorf(plugins.Rejected, "the app took the request, but has neither %q nor %q; see which name it gave the account, and link that", oldName, newName)
+		return nil, answer.Errorf(plugins.Rejected, "the app accepted the request, but has neither %q nor %q; see which name it gave the account, and link that", oldName, newName)
 	}
 	return record, err
 }

@@ -82,5 +82,5 @@ func (c *connector) explainWriteError(ctx context.Context, col *collection, id s
 	if _, err := c.get(ctx, col, id, nil); err != nil {
 		return err
 	}
-	return r.Errorf(plugins.TryAgain, "the %s exists all the same", col.noun)
+	return r.Errorf(plugins.TryAgain, "the %s still exists", col.noun)
 }

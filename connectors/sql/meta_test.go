@@ -110,7 +110,7 @@ func TestAListOfRolesKeepsItsOtherEntries(t *testing.T) {
 		settings["roles"] = expect.Must(plugins.ValueOf([]string{"editor", "author"}))(t)
 		target := a.openWith(settings)
 		if c.after == "" {
-			fails(t, target.assign(ada, author), plugins.Rejected, "mend it in the app")
+			fails(t, target.assign(ada, author), plugins.Rejected, "correct it in the app")
 			expect.Role(t, target.connector, ada, editor, expect.Unknown)
 			succeeds(t, target.disable(ada))
 			a.want("SELECT caps FROM staff", c.before)

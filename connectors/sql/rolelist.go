@@ -113,7 +113,7 @@ func (s *session) readLists(ctx context.Context, ids []string) (map[string]liste
 			list.entries, ok = s.roleList.format.parse(stored)
 		}
 		if !ok {
-			list = listedRoles{unreadable: rejected("%s of %s is not a list as roles_format says: mend it in the app", c.name, s.users.describe(r))}
+			list = listedRoles{unreadable: rejected("%s of %s is not a list as roles_format says: correct it in the app", c.name, s.users.describe(r))}
 		}
 		lists[textOf(r.id)] = list
 	}

@@ -161,7 +161,7 @@ func TestASourceThatTookPushesKeepsItsUsers(t *testing.T) {
 		same(t, "the planned accounts", plan.Targets[0].Counts[api.PlanCreate], 0)
 		a.has(b, "Bob ada.old gone")
 
-		mentions(t, b.Run("reload"), "Sources read anew: hr")
+		mentions(t, b.Run("reload"), "Sources read again: hr")
 		a.has(b, "-gone ada bob")
 		same(t, "the users", b.Overview().Sources[0].Users, 3)
 		same(t, "Sales", a.members("Sales"), "ada bob")

@@ -73,7 +73,7 @@ func (c *Client) Backup(ctx context.Context, w io.Writer) (fileKey []byte, _ err
 	defer download.Close()
 	_, err = io.Copy(w, download)
 	if errors.Is(err, io.ErrUnexpectedEOF) {
-		err = fmt.Errorf("the bridge broke off the backup, and its log says why: %w", err)
+		err = fmt.Errorf("the bridge stopped the backup, and its log says why: %w", err)
 	}
 	return download.FileKey, err
 }

@@ -55,7 +55,7 @@ func (s *Store) runTargetSync(ctx context.Context) {
 			return
 		}
 		if err := s.resyncTargets(ctx); err != nil && ctx.Err() == nil && !errors.Is(err, queue.ErrUnavailable) {
-			s.log.Warn().Err(err).Msg("could not follow the targets of the living nodes, and will try again")
+			s.log.Warn().Err(err).Msg("could not follow the targets of the running nodes, and will try again")
 		}
 	}
 }

@@ -160,6 +160,6 @@ func (s *Store) endStalled(ctx context.Context, l listener) {
 	if err != nil {
 		s.log.Warn().Str("error", s.describe(err)).Msg("cannot look for the writes of a frozen node")
 	} else if ended.RowsAffected() > 0 {
-		s.log.Warn().Int64("sessions", ended.RowsAffected()).Msg("ended the writes of a node that fell silent while it held locks")
+		s.log.Warn().Int64("sessions", ended.RowsAffected()).Msg("ended the writes of a node that stopped answering while it held locks")
 	}
 }

@@ -57,7 +57,7 @@ func (s *Service) Admitted(ctx context.Context, target string, at api.Paging) (a
 	return admitted.do(ctx, s, target, at)
 }
 
-// Revocations lists the revocations that are not through, other than failed and held ones.
+// Revocations lists the unfinished revocations, other than failed and held ones.
 func (s *Service) Revocations(ctx context.Context, target string, at api.Paging) (api.Page[api.Revocation], error) {
 	return revocations.do(ctx, s, target, at)
 }

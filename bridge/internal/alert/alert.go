@@ -122,7 +122,7 @@ func pullConditions(source string, p api.PullStatus) []condition {
 	held := condition{"held", 0, "", "its read is no longer held."}
 	if p.Held != nil {
 		held.count = p.Held.Users + p.Held.Groups + p.Held.Memberships
-		held.text = fmt.Sprintf("its read is held, as it lacks too much. Users: %d. Groups: %d. Memberships: %d. %s", p.Held.Users, p.Held.Groups, p.Held.Memberships, seeSync)
+		held.text = fmt.Sprintf("its read is held, because too much is missing from it. Users: %d. Groups: %d. Memberships: %d. %s", p.Held.Users, p.Held.Groups, p.Held.Memberships, seeSync)
 	}
 	if p.LastRead.IsZero() {
 		// Nothing is known to have ended.

@@ -44,7 +44,7 @@ func (v personRequest) confirmUnblock() error {
 	}
 	if !v.user.Active {
 		q.Touches, q.Safe = "No one gets access now", true
-		q.Details = []string{"They follow the IdP again, where they are not active. They get access if the IdP activates them."}
+		q.Details = []string{"They are not active in the IdP, so they get access only if the IdP activates them."}
 	}
 	return v.confirm(q)
 }

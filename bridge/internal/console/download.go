@@ -71,7 +71,7 @@ func (v *pageRequest) downloadEvents(name string, query queue.EventQuery) error 
 		}
 		if err != nil {
 			// The browser then shows a failed download, and does not keep a part as if it were the whole.
-			v.Log.Warn().Err(err).Msg("a download of the log broke off")
+			v.Log.Warn().Err(err).Msg("a download of the log was interrupted")
 			panic(http.ErrAbortHandler)
 		}
 	}

@@ -38,7 +38,7 @@ func (v targetRequest) repair() error {
 // reconcile lets a comparison that is running stand for another one, but not for a repair.
 func (v targetRequest) reconcile(request api.ReconcileRequest, tab string) error {
 	if !v.startComparison(request) && request.Repair {
-		return v.redirectWithResult(v.at(tab), api.Errorf(api.Refused, "nothing was repaired, as a comparison is running already; wait for its end"), "")
+		return v.redirectWithResult(v.at(tab), api.Errorf(api.Refused, "nothing was repaired, as a comparison is running already; wait until it ends"), "")
 	}
 	return v.redirect(v.at(tab))
 }
@@ -81,8 +81,8 @@ func (v targetRequest) confirmRepair() error {
 		q.Details = append(q.Details, label(kind)+": "+number(kinds[kind]))
 	}
 	q.Details = append(q.Details,
-		"The app is compared anew. If there is more to repair by then, you are asked again.",
-		"Changes by hand to what the bridge has set are undone. That also enables accounts that someone locked in the app, and takes up accepted revocations again.",
+		"The bridge first compares the app again. If it finds more to repair, it asks you again.",
+		"Changes by hand to what the bridge has set are undone. That also enables accounts that someone locked in the app, and retries accepted revocations.",
 		"A role that was given by hand stays, unless the bridge gave or removed it before.",
 		"Accounts that the IdP does not know are left alone.")
 	if held := v.target.RestoreHolds; held > 0 {

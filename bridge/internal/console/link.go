@@ -122,7 +122,7 @@ func (v targetRequest) confirmUnlink() error {
 		Touches: "1 account in " + v.target.Name + " no longer follows the IdP",
 		Details: []string{
 			"The account keeps the values and roles that it has now. The bridge does not revoke it.",
-			"While it is active and has no user, the person waits until you link an account or create a new one. If they leave meanwhile, they are an open leaver.",
+			"While that account is active and has no user, the person waits until you link an account or create a new one. If they leave meanwhile, they are an open leaver.",
 		},
 		Hidden: url.Values{"id": {page.Access.AccountID}}, Button: "Unlink", Cancel: back,
 	})

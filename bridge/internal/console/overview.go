@@ -130,7 +130,7 @@ func targetConcerns(t api.TargetStatus) (all []concern) {
 	openLeavers := count(t.OpenLeavers, "leaver") + " may still have access"
 	if isRemoved(t) {
 		add(t.OpenLeavers > 0, rankOverdue, bad, openLeavers, "The target is gone from the config. Put it back, or retire it.", "leavers", "See who")
-		add(t.OpenLeavers == 0, rankOverdue, bad, "Revocations are not through", "The target is gone from the config. Put it back, or retire it.", "leavers", "Open")
+		add(t.OpenLeavers == 0, rankOverdue, bad, "Revocations are unfinished", "The target is gone from the config. Put it back, or retire it.", "leavers", "Open")
 		return all
 	}
 	add(t.HeldFields > 0, rankBrake, bad, "The brake holds cleared fields for "+people(t.HeldFields),
@@ -154,7 +154,7 @@ func targetConcerns(t api.TargetStatus) (all []concern) {
 		"Members get their role once you approve.", "review", "Review")
 	for _, group := range t.RenamedGroups {
 		add(true, rankReview, info, "The config has the old name “"+group.OldName+"” of the group “"+group.Name+"”",
-			"The old name counts until another group takes it. Put the new name into the config.", "groups", "Open")
+			"The old name works until another group takes it. Put the new name into the config.", "groups", "Open")
 	}
 	for _, pool := range t.Pools {
 		what := "a seat"

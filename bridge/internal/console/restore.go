@@ -32,7 +32,7 @@ func (v targetRequest) confirmUnhold() error {
 		Text: "Lift every hold in " + v.target.Name + "?", Touches: plural(v.target.RestoreHolds, "account follows", "accounts follow") + " the restored data again",
 		Details: []string{
 			"The app may be newer than the backup. If someone left after the backup was made, a repair can give them access again. Deactivate them in the IdP first.",
-			"Lifting a hold writes nothing to the app. The app is compared anew, and what differs is ordinary drift, which repairs and changes of rules act on.",
+			"Lifting a hold writes nothing to the app. The bridge compares the app again, and lists each difference as drift. A repair or a change of rules can then overwrite it.",
 		},
 		Button: "Lift " + count(v.target.RestoreHolds, "hold"), Cancel: v.at("drift"),
 	}

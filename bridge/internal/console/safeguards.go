@@ -43,7 +43,7 @@ func (v targetRequest) confirmRelease() error {
 	q := confirmation{
 		Text: "Release the brake on " + v.target.Name + "?", Touches: plural(preview.Users, "person loses", "people lose") + " access",
 		Details: []string{
-			"Only what is listed goes out. Anything that is asked for later is counted anew.",
+			"The bridge sends only what is listed. Later revocations count toward the brake again.",
 			"If the IdP made a mistake, restore the people there instead. The held work then vanishes by itself.",
 		},
 		Seen: preview.Digest, Button: "Release " + count(preview.Users, "revocation"), Cancel: v.at("held"),

@@ -105,7 +105,7 @@ func (v targetRequest) applySheet() error {
 		return applied, err
 	})
 	if !started {
-		return v.redirectWithResult(v.at("plan"), api.Errorf(api.Refused, "nothing was linked, as another sheet is being applied; wait for its end"), "")
+		return v.redirectWithResult(v.at("plan"), api.Errorf(api.Refused, "nothing was linked, as another sheet is being applied; wait until it ends"), "")
 	}
 	return v.redirect(v.at("plan"))
 }

@@ -60,7 +60,7 @@ func TestARefusedDeactivationEndsAccess(t *testing.T) {
 		refuse()
 		c.get(path).has(200, `{"active":true,"meta":{"version":"W/\"1\""}}`)
 		if test.cause != "" {
-			c.journalled("notice: a deactivation was refused, and the user's access ends all the same: " + test.cause)
+			c.journalled("notice: a deactivation was refused, but the user's access still ends: " + test.cause)
 		}
 
 		c.patch(path, deactivate).is(200)

@@ -177,7 +177,7 @@ func userEvents(changed []string, wasActive, active bool) []queue.Event {
 func (s Source) RefuseDeactivation(ctx context.Context, id, cause string) error {
 	_, err := s.Directory.UpdateUser(ctx, s.Name, id, func(user *queue.User) ([]queue.Event, error) {
 		user.Standing.RefusedDeactivation = time.Now().UTC()
-		return []queue.Event{{Kind: queue.Notice, Detail: "a deactivation was refused, and the user's access ends all the same: " + cause}}, nil
+		return []queue.Event{{Kind: queue.Notice, Detail: "a deactivation was refused, but the user's access still ends: " + cause}}, nil
 	})
 	return err
 }

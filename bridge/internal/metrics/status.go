@@ -26,7 +26,7 @@ var (
 	badRecords   = describe("source_bad_records", "Records that the last read of a source could not use.", "source")
 	state        = describe("target_state", "1 for the state that a target is in.", "target", "state")
 	backlog      = describe("backlog", "Users and groups with work on its way.", "target", "lane")
-	oldest       = describe("oldest_revocation_seconds", "Age of the oldest revocation that is not through, or 0.", "target")
+	oldest       = describe("oldest_revocation_seconds", "Age of the oldest unfinished revocation, or 0.", "target")
 	overdue      = describe("overdue_revocations", "Revocations that have failed or are late.", "target")
 	openLeavers  = describe("open_leavers", "Leavers who have or may have access.", "target")
 	restoreHolds = describe("restore_holds", "Accounts that are left alone, as they contradict a restored backup.", "target")

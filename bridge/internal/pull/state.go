@@ -18,7 +18,7 @@ func (r *Reader) noteHold(ctx context.Context, state queue.SourceState, d *diff,
 	switch {
 	case d.held != nil && since.IsZero():
 		since = time.Now().UTC()
-		event.Detail = fmt.Sprintf("the read is held, as it lacks too much: users %d, groups %d, memberships %d", d.held.Users, d.held.Groups, d.held.Memberships)
+		event.Detail = fmt.Sprintf("the read is held, because too much is missing from it: users %d, groups %d, memberships %d", d.held.Users, d.held.Groups, d.held.Memberships)
 		r.options.Log.Warn().Msg(event.Detail + "; see: scimbridge sync " + r.options.Name)
 	case d.held == nil && confirmed != "" && d.lacksTooMuch(r.lost):
 		since, event.Kind = time.Time{}, queue.AdminAction

@@ -56,7 +56,7 @@ func (t *Target) Admitted(ctx context.Context, at api.Paging) (api.Page[api.Admi
 	return withParts(t, func(p *parts) (api.Page[api.Admitted], error) { return p.reporter.Admitted(ctx, at) })
 }
 
-// Revocations lists the revocations that are not through, other than failed and held ones.
+// Revocations lists the unfinished revocations, other than failed and held ones.
 func (t *Target) Revocations(ctx context.Context, at api.Paging) (api.Page[api.Revocation], error) {
 	return t.reporter().Revocations(ctx, at)
 }

@@ -196,7 +196,7 @@ func wantAmong(what string, some, whole []host.Record) {
 		case record.Gone && len(known) > 0:
 			fail("%s reports %q as Gone, though it is there", what, record.ID)
 		case !record.Gone && !slices.ContainsFunc(known, func(other host.Record) bool { return sameRecord(record, other) }):
-			fail("%s gives %q (ID %q) otherwise than the first read did. Was the directory changed meanwhile?", what, record.Place, record.ID)
+			fail("%s gives other values for %q (ID %q) than the first read did. Was the directory changed meanwhile?", what, record.Place, record.ID)
 		}
 	}
 }

@@ -154,7 +154,7 @@ var describeHarm = map[link.Harm]string{
 // engage turns the brake on for a harm. The caller holds b.mu.
 func (b *Brake) engage(ctx context.Context, harm link.Harm, limit int) error {
 	detail := fmt.Sprintf("%d users have %s within %s, so this is held for further users", limit, describeHarm[harm], b.limit.DescribePeriod())
-	b.log.Warn().Msgf("the brake is on: %s; to let them go: scimbridge release %s", detail, b.store.Name())
+	b.log.Warn().Msgf("the brake is on: %s; to release it: scimbridge release %s", detail, b.store.Name())
 	events := []queue.Event{{Kind: queue.BrakeEngaged, Detail: detail}}
 	return b.store.UpdateState(ctx, queue.Changes{Events: events}, func(state *queue.TargetState) { state.Braked = cmp.Or(state.Braked, time.Now()) })
 }

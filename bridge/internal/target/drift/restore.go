@@ -30,7 +30,7 @@ func (r Reconciler) CheckRestore(ctx context.Context) bool {
 			r.Dispatcher.Wake()
 		}
 		if err != nil && ctx.Err() == nil {
-			r.Log.Warn().Err(err).Msg("cannot compare the app with the restored backup; only revocations go until that is done")
+			r.Log.Warn().Err(err).Msg("cannot compare the app with the restored backup; until that is done, the bridge sends only revocations")
 		}
 	}
 	return true

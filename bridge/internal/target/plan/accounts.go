@@ -35,7 +35,7 @@ func (p *planner) sortAccounts(ctx context.Context) error {
 	for _, each := range prospects {
 		for _, prospect := range each {
 			pair := r.PairOf(prospect.User, prospect.Contact, prospect.Account)
-			why := cmp.Or(prospect.Why, prospect.Waits, "it matches the user, who cannot get it as things are")
+			why := cmp.Or(prospect.Why, prospect.Waits, "it matches the user, but the bridge cannot adopt it now")
 			plan.Accounts = append(plan.Accounts, api.PlanAccount{Pair: pair, Outcome: api.AccountInDoubt, Detail: why, Likely: prospect.Likely()})
 		}
 	}

@@ -154,7 +154,7 @@ func (p *planner) sumUp() {
 	plan.Seconds = int(max(reading, writing).Seconds())
 
 	if plan.Held > 0 {
-		p.warn("the brake lets %d users go in %s, so it would hold %d of these %d", p.recorder.Brake().Users(), p.options.Brake.DescribePeriod(), plan.Held, len(losingAccess))
+		p.warn("the brake lets %d users lose access in %s, so it would hold %d of these %d", p.recorder.Brake().Users(), p.options.Brake.DescribePeriod(), plan.Held, len(losingAccess))
 	}
 	if warning := p.options.App.Describe().RevokeWarning; warning != "" && plan.Counts[api.PlanRevoke]+plan.Counts[api.PlanDelete] > 0 {
 		p.warn("%s", warning)

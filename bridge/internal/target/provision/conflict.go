@@ -32,7 +32,7 @@ func (u *UserSync) blockedBy(ctx context.Context, holder string, account plugins
 		return waitFor("waiting for a change to %q, which may free the name", other.UserName)
 	case account.ID == "":
 		return plugins.Errorf(plugins.Conflict,
-			"a change to %q needs the same name and has failed; mend that failure first", other.UserName)
+			"a change to %q needs the same name and has failed; fix that failure first", other.UserName)
 	case other.Departed():
 		return plugins.Errorf(plugins.Conflict,
 			"account %s belongs to %q, who has left, and nothing proves that this is the same person; if it is, link the account, and otherwise rename or delete it and retry",

@@ -146,7 +146,7 @@ func (p *Provisioner) refreshListing(ctx context.Context) {
 		return
 	}
 	if err != nil {
-		p.log.Warn().Err(err).Msg("cannot list the accounts, in which a joiner's look-alikes are sought")
+		p.log.Warn().Err(err).Msg("cannot list the accounts to check a joiner for look-alikes")
 		failed.err, failed.failingSince = err, failed.at
 		if last := p.listing.Load(); last != nil && last.err != nil {
 			failed.failingSince = last.failingSince

@@ -71,7 +71,7 @@ func (p *Provisioner) Release(ctx context.Context, harms []link.Harm, confirm fu
 	if err := confirm(users); err != nil {
 		return err
 	}
-	detail := "started the brake's count anew"
+	detail := "reset the brake's count"
 	if len(users) > 0 {
 		detail = fmt.Sprintf("released the brake, which held %d users", len(users))
 	}

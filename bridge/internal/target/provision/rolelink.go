@@ -119,7 +119,7 @@ func (g *GroupSync) roleTaken(ctx context.Context, other link.Group, role plugin
 	if why := g.p.rules.Groups.CannotShare; why != "" {
 		advice = why + "; change the map or rename one of them"
 	} else if HasUnconfirmedRename(other) || other.Creating != nil {
-		advice = "mend that group's failure first"
+		advice = "fix that group's failure first"
 	}
 	return plugins.Errorf(plugins.Conflict, "role %q is taken by group %q; %s", role.Name, cmp.Or(other.GroupName, other.Group), advice)
 }

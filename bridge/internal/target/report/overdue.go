@@ -23,7 +23,7 @@ const (
 	driftPage = 32
 )
 
-// revocationCount is what the status says of the revocations that are not through.
+// revocationCount is what the status says of the unfinished revocations.
 type revocationCount struct {
 	// late counts those that are overdue without having failed.
 	late   int

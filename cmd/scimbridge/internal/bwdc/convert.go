@@ -103,13 +103,13 @@ func (c *conversion) lifecycle() []string {
 
 func (c *conversion) noteOtherSettings() {
 	if c.Sync.OverwriteExisting {
-		c.note("overwriteExisting", "It has no equal: members whom the IdP does not send are left alone. `scimbridge reconcile bitwarden` lists them, for you to remove.")
+		c.note("overwriteExisting", "It has no equivalent: members whom the IdP does not send are left alone. `scimbridge reconcile bitwarden` lists them, for you to remove.")
 	}
 	if c.filtered {
 		c.note("filters", "A user who leaves the scope later loses access. Members who are outside it from the start are left alone.")
 	}
 	if invite := c.Sync.InviteUsersAfterProvisioning; invite != nil && !*invite {
-		c.note("inviteUsersAfterProvisioning", "It has no equal: each new member is mailed an invitation. Assign people in the IdP when they should get one.")
+		c.note("inviteUsersAfterProvisioning", "It has no equivalent: each new member is mailed an invitation. Assign people in the IdP when they should get one.")
 	}
 	if c.Sync.LargeImport {
 		c.note("largeImport", "It is not needed: changes are sent one by one, within the rate limits.")

@@ -145,7 +145,7 @@ func (c *conversion) convertLDAPUsers() {
 
 func (c *conversion) noteLDAP(setting, value, advice string) {
 	if strings.TrimSpace(value) != "" {
-		c.note(setting, "%q has no equal. %s", value, advice)
+		c.note(setting, "%q has no equivalent. %s", value, advice)
 	}
 }
 

@@ -93,10 +93,10 @@ func (c *conversion) noteLifecycle() {
 	} else {
 		c.note("removeDisabled", "It was off, so disabled users kept their access. They are now revoked.")
 	}
-	c.note("overwriteExisting", "Whatever it was, a user who is deleted or leaves a filter from now on is revoked, and removed after 30 days. "+
+	c.note("overwriteExisting", "Whatever its value was, a user who is deleted or leaves a filter from now on is revoked, and removed after 30 days. "+
 		"Members whom the source has never read are left alone. `scimbridge reconcile bitwarden` lists them, for you to remove.")
 	if invite := c.Sync.InviteUsersAfterProvisioning; invite != nil && !*invite {
-		c.note("inviteUsersAfterProvisioning", "It has no equal: each new member is mailed an invitation.")
+		c.note("inviteUsersAfterProvisioning", "It has no equivalent: each new member is mailed an invitation.")
 	}
 }
 

@@ -63,8 +63,8 @@ func (c *conversion) ldapSource(d *ldapDirectory) (source, error) {
 	return s, nil
 }
 
-const takingOver = "Groups are taken over by name, and nobody is taken out of them. Of two with one name, the second is listed as a bad record. " +
-	"One with a name such as Admins waits for `scimbridge groups approve`."
+const takingOver = "Groups are taken over by name, and nobody is taken out of them. If two groups have one name, the second is listed as a bad record. " +
+	"A group with a name such as Admins waits for `scimbridge groups approve`."
 
 // orUsual stands in for a value without which Directory Connector found nothing.
 func (c *conversion) orUsual(setting, value, usual string) string {
@@ -97,10 +97,10 @@ func (c *conversion) ldapConnection(s *source, d *ldapDirectory) error {
 		c.note("ssl", "It was off, which exposes the directory's password. Move to ldaps:// or start_tls, and delete allow_insecure_ldap.")
 	}
 	if d.SSL && d.SSLAllowUnauthorized {
-		c.note("sslAllowUnauthorized", "It has no equal: the server's certificate is always checked. Name it, or its CA, in ca_file.")
+		c.note("sslAllowUnauthorized", "It has no equivalent: the server's certificate is always checked. Name it, or its CA, in ca_file.")
 	}
 	if scheme == "ldaps" && d.SSLCertPath+d.SSLKeyPath != "" {
-		c.note("sslCertPath", "It has no equal: the bridge shows no client certificate. The server must let it in with the password alone.")
+		c.note("sslCertPath", "It has no equivalent: the bridge shows no client certificate. The server must let it in with the password alone.")
 	}
 	s.set("bind_dn", d.Username)
 	s.settings = append(s.settings, `password = env("LDAP_PASSWORD")`)
