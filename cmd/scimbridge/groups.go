@@ -52,6 +52,8 @@ func roleOf(group api.Group) string {
 		return rolesOf(group)
 	case s.Role != "":
 		return fmt.Sprintf("suggested: existing role %q", s.Role)
+	case s.NeedsParent:
+		return fmt.Sprintf("suggested: new role %q, which needs --parent", s.Create)
 	case s.Parent != "":
 		return fmt.Sprintf("suggested: new role %q under %q", s.Create, s.Parent)
 	default:

@@ -324,6 +324,7 @@ func approveInAFilteredList(t *testing.T, s *site) {
 	s.Run("pause", "crm")
 	s.open("/targets/crm/review?q=sales&wait=yes")
 	s.shows("tbody", "Sales Lisbon", "Needs a parent")
+	expect(t, strings.Contains(s.Run("groups", "list", "crm"), `"Sales Lisbon", which needs --parent`), "the command asks for the parent too")
 	s.click(`[aria-label="Select Sales Lisbon"]`)
 	expect(t, !eval[bool](s.browser, `document.querySelector("#approve").form.checkValidity()`), "the browser asks for a parent")
 	s.checkLayout("review-parent")

@@ -256,6 +256,8 @@ type Suggestion struct {
 	RoleID string `json:"role_id,omitempty"`
 	Create string `json:"create,omitempty"`
 	Parent string `json:"parent,omitempty"`
+	// NeedsParent is set if the new role can be approved only with a parent that the admin names.
+	NeedsParent bool `json:"needs_parent,omitempty"`
 }
 
 // Approval asks to approve groups. Groups and roles are given by name or id.

@@ -28,14 +28,9 @@ type groupsTab struct {
 	Roles  roleChoices
 }
 
-// LacksParent reports whether a group's suggestion is a new role that has nowhere to go.
-func (t groupsTab) LacksParent(group api.Group) bool {
-	return group.Suggestion != nil && group.Suggestion.Create != "" && t.Roles.Tree && t.Roles.DefaultParentID == ""
-}
-
 // NeedsParent reports whether no listed group can be approved without a parent.
 func (t groupsTab) NeedsParent() bool {
-	return !slices.ContainsFunc(t.Items, func(group api.Group) bool { return group.Suggestion != nil && !t.LacksParent(group) })
+	return !slices.ContainsFunc(t.Items, func(group api.Group) bool { return group.Suggestion != nil && !group.Suggestion.NeedsParent })
 }
 
 // roleChoices is what the forms of a review offer.

@@ -136,6 +136,10 @@ func (r *Reviewer) suggest(group string, catalog mapping.Catalog) *api.Suggestio
 		return nil
 	}
 	suggested := &api.Suggestion{Create: choice.Create, Parent: choice.Parent}
+	if choice.Create != "" && r.policy.Tree {
+		_, err := mapping.FindRole(catalog.Roles, choice.Parent)
+		suggested.NeedsParent = choice.Parent == "" || err != nil
+	}
 	for _, id := range choice.Roles {
 		if role, err := mapping.FindRole(catalog.Roles, id); err == nil {
 			suggested.Role, suggested.RoleID = role.Name, role.ID
