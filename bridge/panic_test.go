@@ -48,7 +48,7 @@ func TestBackgroundTasksSurviveAPanic(t *testing.T) {
 }
 
 func TestAPanicFailsOnlyThePluginsLaunch(t *testing.T) {
-	s := &setup{secrets: &redact.Redactor{}, log: zerolog.Nop()}
+	s := &setup{config: &config.Config{}, secrets: &redact.Redactor{}, log: zerolog.Nop()}
 	plugin := newTargetPlugin(t.Context(), config.Target{Name: "app"}, s, openOptions{})
 	defer plugin.close(nil)
 	plugin.inspect = func() (host.Manifest, error) { panic("a bug") }

@@ -120,6 +120,9 @@ func TestG11_ARestoreBringsNoLeaverBack(t *testing.T) {
 		want(t, "accounts", app.states(), after...)
 		wantWords(t, "status", b.Run("status"), "2 accounts held since the restore", "unhold app")
 
+		b.Run("block", "bob")
+		wantWords(t, "unblock", b.Run("unblock", "bob"), "still held since the restore", "unhold app bob")
+
 		setActive(b, true, bob)
 		wantWords(t, "unhold", b.Run("unhold", "app", "ada"), "Lifted the hold on 1 account")
 		b.Run("reconcile", "app", "--repair")
@@ -222,6 +225,8 @@ func TestTheAccessReportIsSafeInASpreadsheet(t *testing.T) {
 	if reports := bridgetest.RunJSON[api.Page[api.AccessReport]](b, "report", "access").Items; len(reports) != 1 || len(reports[0].Accounts) != 3 {
 		t.Errorf("got the JSON %+v", reports)
 	}
+	b.Run("orphans", "acknowledge", "app", "stranger", "--reason", "Service account")
+	wantWords(t, "an acknowledged account", b.Run("report", "access", "--csv"), "acknowledged: Service account")
 	b.Refused("not both", "report", "access", "--csv", "--json")
 	wantNoRequests(t, "writes", app.Writes())
 }

@@ -57,7 +57,7 @@ func (c *cli) printAccessReports(reports []api.AccessReport) {
 		c.say("No accounts.")
 		return
 	}
-	table(c, "TARGET ACCOUNT STATE USER WRITTEN GRANTS", rows, func(row []string) []string { return row })
+	table(c, "TARGET ACCOUNT STATE USER IDP-CHANGED GRANTS", rows, func(row []string) []string { return row })
 }
 
 var origins = map[api.GrantOrigin]string{

@@ -11,7 +11,7 @@ import (
 
 func (c *cli) blockCommand() *cobra.Command {
 	return c.blockOrUnblock("block", "End a user's access in every target now, whatever the IdP says", func(reply api.Blocked) {
-		c.say("%s is blocked until: scimbridge unblock %[1]s", reply.User)
+		c.say("%s is blocked. To undo that: scimbridge unblock %[1]s", reply.User)
 		c.sayList("Out of", reply.Reached)
 		for _, missed := range reply.NotReached {
 			c.say("Not reached: %s: %s", missed.Target, missed.Cause)
@@ -25,6 +25,9 @@ func (c *cli) unblockCommand() *cobra.Command {
 			c.say("%s is unblocked, and follows the IdP again.", reply.User)
 		} else {
 			c.say("%s was not blocked.", reply.User)
+		}
+		for _, target := range reply.StillHeld {
+			c.say("The account in %s is still held since the restore. To lift the hold: scimbridge unhold %[1]s %s", target, reply.User)
 		}
 	})
 }

@@ -39,7 +39,7 @@ func (c *cli) linkCommand() *cobra.Command {
 
 func (c *cli) printLinked(linked api.Linked) {
 	whose := strings.Join(slices.DeleteFunc([]string{"id " + linked.AccountID, linked.FullName, linked.Email}, func(text string) bool { return text == "" }), ", ")
-	c.say("Linked %s to account %s (%s). It now follows the IdP.", linked.User, linked.Account, whose)
+	c.say("Linked %s to account %s (%s).", linked.User, linked.Account, whose)
 	if linked.UnlinkedID != "" {
 		c.say("The earlier account (id %s) is left as it is. If it is still active when %s leaves, the report calls them open.", linked.UnlinkedID, linked.User)
 	}

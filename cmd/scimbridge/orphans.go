@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -45,11 +46,11 @@ func (c *cli) printOrphans(orphans api.Orphans) {
 	}
 	if len(orphans.Acknowledged) > 0 {
 		c.say("")
-		table(c, "ACKNOWLEDGED ID WHILE REASON", orphans.Acknowledged, func(a api.Acknowledgement) []string {
+		table(c, "ACKNOWLEDGED ID REASON", orphans.Acknowledged, func(a api.Acknowledgement) []string {
 			if a.WhileDisabled {
-				return []string{a.Name, a.ID, "disabled", a.Reason}
+				a.Reason = strings.TrimSpace(a.Reason + " (only while it is disabled)")
 			}
-			return []string{a.Name, a.ID, "", a.Reason}
+			return []string{a.Name, a.ID, a.Reason}
 		})
 	}
 }

@@ -72,20 +72,26 @@ func (c *cli) sumUpAccounts(plan api.TargetPlan) {
 		}
 	}
 	if len(seen) > 0 {
-		c.say("%s: of the app's accounts, %d linked already, %d adopted, %d in doubt, %d nobody's.",
+		c.say("%s: of the app's accounts, %d linked already, %d to adopt, %d in doubt, %d nobody's.",
 			plan.Target, plan.Linked, counts[api.AccountAdopted], counts[api.AccountInDoubt], counts[api.AccountNobodys])
 	}
 }
 
-// planSummary says each action's count, in this order.
-var planSummary = []struct {
+type actionText struct {
 	action api.PlanAction
 	text   string
-}{
+}
+
+// planSummary says each action's count, in this order.
+var planSummary = []actionText{
 	{api.PlanCreate, "to create"}, {api.PlanAdopt, "to adopt"}, {api.PlanChange, "to change"}, {api.PlanEnable, "to enable"},
 	{api.PlanRevoke, "to revoke"}, {api.PlanDelete, "to delete"}, {api.PlanAssignRole, "to gain a role"}, {api.PlanRemoveRole, "to lose a role"},
 	{api.PlanGrantLicense, "to gain a licence"}, {api.PlanReleaseLicense, "to lose a licence"},
 	{api.PlanWait, "to wait"}, {api.PlanLater, "with a date to come"}, {api.PlanConflict, "in conflict"}, {api.PlanFail, "to fail"},
+}
+
+// planGroupSummary is planSummary for the actions that count groups.
+var planGroupSummary = []actionText{
 	{api.PlanCreateRole, "with a new role"}, {api.PlanAdoptRole, "with an existing role"}, {api.PlanRenameRole, "with a renamed role"},
 	{api.PlanUnlinkRole, "to part from a role"}, {api.PlanReview, "to await review"},
 }
@@ -104,6 +110,11 @@ func (c *cli) printPlan(plan api.TargetPlan) {
 			counts = append(counts, fmt.Sprintf("%d %s", n, each.text))
 		}
 	}
+	for _, each := range planGroupSummary {
+		if n := plan.Counts[each.action]; n > 0 {
+			counts = append(counts, count(n, "group")+" "+each.text)
+		}
+	}
 	c.say("%s: %s.", plan.Target, cmp.Or(strings.Join(counts, ", "), "nothing to do"))
 	c.sumUpAccounts(plan)
 	for _, pool := range plan.Pools {
@@ -112,7 +123,7 @@ func (c *cli) printPlan(plan api.TargetPlan) {
 	if calls := count(plan.Writes, "write") + " and " + count(plan.Reads, "read"); plan.Seconds > 0 {
 		c.say("%s: at least %s, which take %s or more at its rate limit.", plan.Target, calls, roughDuration(plan.Seconds))
 	} else if plan.Writes+plan.Reads > 0 {
-		c.say("%s: at least %s, which no rate limit holds up.", plan.Target, calls)
+		c.say("%s: at least %s.", plan.Target, calls)
 	}
 	for _, warning := range plan.Warnings {
 		c.say("%s: warning: %s", plan.Target, warning)

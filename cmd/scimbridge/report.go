@@ -52,11 +52,11 @@ func (c *cli) leaversCommand() *cobra.Command {
 
 func noLeavers(open bool, since time.Time) string {
 	text := "No leavers"
+	if open {
+		text = "No open leavers"
+	}
 	if !since.IsZero() {
 		text += " since " + stamp(since)
-	}
-	if open {
-		text += " whose loss of access is not proven"
 	}
 	return text + "."
 }

@@ -97,7 +97,7 @@ func recordCounts(read api.SourceRead) string {
 
 // printPlannedRead prints what a plan's read of a source would change.
 func (c *cli) printPlannedRead(read api.SourceRead) {
-	c.say("A read of the source %s would give this:", read.Source)
+	c.say("The plan counts on a new read of the source %s:", read.Source)
 	c.printRead(read)
 	if read.Held != nil {
 		c.say("%s: warning: the read would be held, as it lacks %s. The plan leaves those out.", read.Source, lack(read.Held))

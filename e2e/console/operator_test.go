@@ -3,7 +3,9 @@ package console_test
 import (
 	"context"
 	"fmt"
+	"io"
 	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -89,6 +91,7 @@ func TestAnOperatorsDay(t *testing.T) {
 		{"PauseDuringADryRun", pauseDuringADryRun}, {"PlanAndLinkBySheet", linkBySheet}, {"WhoAlreadyLostAccess", whoAlreadyLostAccess},
 		{"ADoubleClickHasOneEffect", doubleClicks}, {"AnOutageAndARestart", outageAndRestart}, {"NoGroupCountsItsList", noGroupCountsItsList},
 		{"GroupsWhileTheAppHangs", groupsWhileTheAppHangs}, {"ApproveInAFilteredList", approveInAFilteredList}, {"CreatiosDrift", creatiosDrift}, {"ReviewAccess", reviewAccess},
+		{"ADeleteThatWaits", aDeleteThatWaits}, {"AComparisonWithAGap", aComparisonWithAGap},
 	} {
 		passed := t.Run(step.name, func(t *testing.T) {
 			s.browser = s.in(t)
@@ -366,4 +369,29 @@ func reviewAccess(t *testing.T, s *site) {
 	s.open("/targets/crm/access?show=by_hand&q=example")
 	s.shows("tbody", "ned@example.com", "Approvers By hand")
 	s.lacks("tbody", "max@")
+}
+
+func aDeleteThatWaits(_ *testing.T, s *site) {
+	for i := range 6 { // one more than may be deleted at once in a day
+		id := s.hire("wiki", fmt.Sprintf("temp%d", i))
+		s.Settle()
+		s.Run("release", "wiki", "--yes")
+		s.DeleteUser(id)
+		s.Settle()
+	}
+	s.open("/targets/wiki/held")
+	s.shows("#summary", "1 disabled account to be deleted after a week")
+}
+
+func aComparisonWithAGap(_ *testing.T, s *site) {
+	s.wikiWire.SetFault(func(w http.ResponseWriter, _ bridgetest.Request, app func(http.ResponseWriter)) {
+		reply := httptest.NewRecorder()
+		app(reply)
+		w.Header().Set("Content-Type", reply.Header().Get("Content-Type"))
+		w.WriteHeader(reply.Code)
+		_, _ = io.WriteString(w, strings.ReplaceAll(reply.Body.String(), `"active":`, `"hidden":`))
+	})
+	s.open("/targets/wiki/drift")
+	s.follow("#compare")
+	s.waitForText("#list", "Whether an account is active cannot be read")
 }

@@ -17,10 +17,10 @@ type AccountAccess struct {
 	Account   string       `json:"account"`
 	AccountID string       `json:"account_id"`
 	State     AccountState `json:"state"`
-	// User and the fields after it are missing for an account that belongs to nobody.
+	// User, UserID and LastWritten are missing for an account that belongs to nobody.
 	User   string `json:"user,omitempty"`
 	UserID string `json:"user_id,omitempty"`
-	// Reason says why the user should or should not have access.
+	// Reason says why the user should or should not have access, or why an admin acknowledged an account that has no user.
 	Reason string `json:"reason,omitempty"`
 	// LastWritten is when the IdP last wrote the user.
 	LastWritten time.Time `json:"last_written,omitzero"`

@@ -103,6 +103,8 @@ type Access struct {
 	Scope    string     `json:"scope,omitempty"`
 	Roles    []HeldRole `json:"roles"`
 	Licenses []string   `json:"licenses"`
+	// RestoreHold is set while the account is left alone, because it contradicts a restored backup.
+	RestoreHold bool `json:"restore_hold,omitempty"`
 	// Unmet holds the parts of Scope that keep an active user out.
 	Unmet []UnmetCondition `json:"unmet,omitempty"`
 	// Pending says what is left to do. Notes says what blocks that work.

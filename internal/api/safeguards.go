@@ -135,6 +135,8 @@ type Blocked struct {
 	// Reached names the targets where a blocked user is known to be out. NotReached holds all others.
 	Reached    []string     `json:"reached"`
 	NotReached []NotReached `json:"not_reached"`
+	// StillHeld names the targets where a hold since a restore keeps an unblocked user's account as it is.
+	StillHeld []string `json:"still_held,omitempty"`
 }
 
 // NotReached is a target where a blocked user has or may have access.

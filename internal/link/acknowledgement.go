@@ -1,8 +1,6 @@
 package link
 
 import (
-	"slices"
-
 	"github.com/scimbridge/scimbridge/internal/scim"
 	"github.com/scimbridge/scimbridge/internal/wildcard"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -26,7 +24,18 @@ func (a Acknowledgement) Covers(account plugins.Account) bool {
 	return a.ID == account.ID && scim.Fold(a.Name) == scim.Fold(account.Name) && (!a.WhileDisabled || !account.Active)
 }
 
+// AcknowledgementOf returns the first acknowledgement that covers the account.
+func AcknowledgementOf(all []Acknowledgement, account plugins.Account) (Acknowledgement, bool) {
+	for _, each := range all {
+		if each.Covers(account) {
+			return each, true
+		}
+	}
+	return Acknowledgement{}, false
+}
+
 // Acknowledged reports whether one of the acknowledgements covers the account.
 func Acknowledged(all []Acknowledgement, account plugins.Account) bool {
-	return slices.ContainsFunc(all, func(each Acknowledgement) bool { return each.Covers(account) })
+	_, found := AcknowledgementOf(all, account)
+	return found
 }

@@ -85,6 +85,6 @@ func (h RestoreHold) MayBeActive() bool { return h.Found == Active || h.Found ==
 
 // Describe says what the hold means, for an admin.
 func (h RestoreHold) Describe() string {
-	return fmt.Sprintf("the account was %s after a restore, and the backup may be out of date; "+
-		"it is left alone until the IdP sets the user's active again, or an admin runs unhold", h.Found)
+	return fmt.Sprintf("the account is %s in the app, which the restored backup does not expect; "+
+		"it is left alone until the IdP sends the user's status again, or an admin runs unhold", h.Found)
 }

@@ -55,13 +55,25 @@ func (s *Service) Block(ctx context.Context, request api.BlockRequest) (api.Bloc
 	return result, nil
 }
 
-// Unblock has a user follow the IdP again.
+// Unblock has a user follow the IdP again, and reports where a restore's hold stands in the way.
 func (s *Service) Unblock(ctx context.Context, request api.BlockRequest) (api.Blocked, error) {
-	return s.editBlock(ctx, request, "unblocked", func(standing *queue.Standing, _ string) bool {
+	result, err := s.editBlock(ctx, request, "unblocked", func(standing *queue.Standing, _ string) bool {
 		wasBlocked := !standing.Blocked.IsZero()
 		standing.Blocked, standing.BlockReason = time.Time{}, ""
 		return wasBlocked
 	})
+	if err != nil {
+		return result, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, blockTimeout)
+	defer cancel()
+	for _, target := range s.targetsOf(result.Source) {
+		// The block has ended, so a target that cannot answer does not fail the request.
+		if access, err := explain.do(ctx, s, target, result.UserID); err == nil && access.RestoreHold {
+			result.StillHeld = append(result.StillHeld, target)
+		}
+	}
+	return result, nil
 }
 
 // editBlock stores and journals what edit does. edit reports whether the user's state has changed.

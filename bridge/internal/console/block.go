@@ -1,6 +1,10 @@
 package console
 
-import "github.com/scimbridge/scimbridge/internal/api"
+import (
+	"strings"
+
+	"github.com/scimbridge/scimbridge/internal/api"
+)
 
 func (v personRequest) blockRequest() api.BlockRequest {
 	return api.BlockRequest{Source: v.user.Source, User: v.user.UserID, Reason: v.form("reason")}
@@ -57,5 +61,9 @@ func (v personRequest) unblock() error {
 	if !unblocked.Changed {
 		return v.redirectWithResult(v.page(), nil, "This person was not blocked.")
 	}
-	return v.redirectWithResult(v.page(), nil, "Unblocked "+v.name()+", who follows the IdP again.")
+	result := "Unblocked " + v.name() + ", who follows the IdP again."
+	if len(unblocked.StillHeld) > 0 {
+		result += " Their account is still held since the restore in " + strings.Join(unblocked.StillHeld, ", ") + "."
+	}
+	return v.redirectWithResult(v.page(), nil, result)
 }

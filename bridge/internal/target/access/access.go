@@ -167,6 +167,8 @@ func (r *reading) add(user *provision.User, account plugins.Account, state api.A
 	if person := user.Person; person.ID != "" {
 		entry.User, entry.UserID, entry.Reason = provision.NameOf(person.User), person.ID, user.Decision.Reason
 		entry.LastWritten = slices.MaxFunc([]time.Time{person.Modified, person.Deleted, person.Standing.ActiveSet}, time.Time.Compare)
+	} else if known, found := link.AcknowledgementOf(r.Store.State().Acknowledged, account); found {
+		entry.Reason = "acknowledged: " + cmp.Or(known.Reason, "no reason given")
 	}
 	r.report.Accounts = append(r.report.Accounts, entry)
 }

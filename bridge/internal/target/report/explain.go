@@ -35,6 +35,7 @@ func (r *Reporter) Explain(ctx context.Context, id string) (api.Access, error) {
 		Target: r.store.Name(), Account: u.Link.Ref.Name, AccountID: u.Link.Ref.ID, Scope: r.provisioner.Rules().Scope,
 		Reason: u.Decision.Reason, Notes: append(slices.Clone(obstacles), r.remarks(u.User)...), Leaver: r.leaver(u, activeAgain[id]),
 		Roles: heldRoles(u.User), Licenses: slices.AppendSeq([]string{}, maps.Keys(u.Link.Licenses)), Pending: []string{},
+		RestoreHold: u.Link.RestoreHold.Found != "",
 	}
 	slices.Sort(access.Licenses)
 	for _, change := range u.Decision.Upcoming() {
