@@ -67,6 +67,12 @@ func (b *bench) directory(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	// The store is still compacting what the first read wrote. The next period's read comes minutes later.
+	secondPeak, err := s.peakMemory(sync)
+	if err != nil {
+		return err
+	}
+	time.Sleep(6 * b.rest)
 
 	var own, floor timings
 	var peak float64
@@ -93,7 +99,7 @@ func (b *bench) directory(ctx context.Context) error {
 	}
 	compare(name+", nothing new", own.elapsed, floor.elapsed)
 	compare("Its processor time, with slapd's", own.cpu, floor.cpu)
-	b.report.row("Its memory", "the peak", fmt.Sprintf("the first read: %.0f MiB", firstPeak), peak, readMemoryGoal)
+	b.report.row("Its memory", "the peak", fmt.Sprintf("the first read: %.0f MiB; one straight after it: %.0f MiB", firstPeak, secondPeak), peak, readMemoryGoal)
 	return nil
 }
 

@@ -25,6 +25,8 @@ const (
 	retryDelay = time.Minute
 	// A read that writes more than largeRead users leaves far more memory in use than later reads need.
 	largeRead = 10_000
+	// storeRest is how long Badger keeps the buffers of its compactions: it frees one of eight every 2 seconds.
+	storeRest = 25 * time.Second
 	// minPoll keeps a plugin from having the bridge ask without a pause.
 	minPoll = 100 * time.Millisecond
 )
@@ -131,6 +133,7 @@ func (r *Reader) Run(ctx context.Context) {
 		}
 		if result.read.Counts[api.UserAdded]+result.read.Counts[api.UserUpdated] > largeRead {
 			debug.FreeOSMemory()
+			time.AfterFunc(storeRest, debug.FreeOSMemory)
 		}
 		r.conclude(ctx, req, result.err)
 		if req.reply != nil {
