@@ -20,7 +20,7 @@ func TestMain(m *testing.M) {
 func TestATinyRunPrintsItsFigures(t *testing.T) {
 	var out strings.Builder
 	args := strings.Fields("-only intake,requests,firstsync,latency,cost,directory,large -rounds 1 -connections 4 -users 8 -large 20 -few 3 -many 10 -samples 3 " +
-		"-sync-users 4 -large-group 5 -timed-users 1")
+		"-sync-users 4 -large-group 5 -timed-users 1 -rest 1ms")
 	if err := run(t.Context(), append(args, "-binary", bridgetest.Binary(), "-baseline", bridgetest.Binary(), "-dir", t.TempDir()), &out); err != nil {
 		t.Fatal(err)
 	}
