@@ -32,12 +32,13 @@ var searches = []struct{ base, filter, attributes string }{
 
 // directory measures a whole read of slapd that finds nothing new, beside ldapsearch.
 func (b *bench) directory(ctx context.Context) error {
-	users, groups := b.many, max(b.many/usersPerGroup, 1)
-	d, err := startSlapd(ctx, b.dir, users, groups)
-	if err != nil {
-		return err
-	}
-	defer d.stop()
+	return withFixture(ctx, func(f *fixture) error {
+		users, groups := b.many, max(b.many/usersPerGroup, 1)
+		return b.readDirectory(ctx, startSlapd(f, b.dir, users, groups), users, groups)
+	})
+}
+
+func (b *bench) readDirectory(ctx context.Context, d *slapd, users, groups int) error {
 	dir := filepath.Join(b.dir, "reader")
 	if err := os.Mkdir(dir, 0o700); err != nil {
 		return err
@@ -107,10 +108,10 @@ func (b *bench) directory(ctx context.Context) error {
 type timings struct{ elapsed, cpu []time.Duration }
 
 func (t *timings) add(d *slapd, work func() (cpu time.Duration, err error)) error {
-	before, began := usageOf(d.server.Process.Pid).cpu, time.Now()
+	before, began := usageOf(d.pid).cpu, time.Now()
 	cpu, err := work()
 	t.elapsed = append(t.elapsed, time.Since(began))
-	t.cpu = append(t.cpu, cpu+usageOf(d.server.Process.Pid).cpu-before)
+	t.cpu = append(t.cpu, cpu+usageOf(d.pid).cpu-before)
 	return err
 }
 

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"strings"
 	"time"
 
 	"github.com/scimbridge/scimbridge/bridge/internal/pull"
@@ -36,14 +35,7 @@ type readerReply struct {
 var askReader = operation[readerRequest, readerReply]{name: "reader"}
 
 func (s *Service) source(name string) (Source, error) {
-	var names []string
-	for _, source := range s.setup.Load().Sources {
-		if source.Name == name {
-			return source, nil
-		}
-		names = append(names, source.Name)
-	}
-	return Source{}, api.Errorf(api.NotFound, "the running bridge has no source %q; it has: %s", name, strings.Join(names, ", "))
+	return named("source", name, s.setup.Load().Sources, func(each Source) string { return each.Name })
 }
 
 // Sync reads a source now, and returns when its changes are stored.

@@ -86,14 +86,19 @@ func (s *Service) Plan(ctx context.Context, request api.PlanRequest, progress fu
 }
 
 func (s *Service) target(name string) (Target, error) {
+	return named("target", name, s.setup.Load().Targets, func(each Target) string { return each.Name })
+}
+
+// named returns the source or target that has the name, or an error that lists the names.
+func named[T any](kind, name string, all []T, nameOf func(T) string) (none T, err error) {
 	var names []string
-	for _, target := range s.setup.Load().Targets {
-		if target.Name == name {
-			return target, nil
+	for _, each := range all {
+		if nameOf(each) == name {
+			return each, nil
 		}
-		names = append(names, target.Name)
+		names = append(names, nameOf(each))
 	}
-	return Target{}, api.Errorf(api.NotFound, "the running bridge has no target %q; it has: %s", name, strings.Join(names, ", "))
+	return none, api.Errorf(api.NotFound, "the running bridge has no %s %q; it has: %s", kind, name, strings.Join(names, ", "))
 }
 
 // targetsOf returns the names of a source's targets.

@@ -1,7 +1,5 @@
 package entra
 
-import "net/http"
-
 func (s *Simulator) change(apply func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -88,8 +86,3 @@ func (s *Simulator) Replay(changes int) { s.change(func() { s.replays = changes 
 
 // MoveToCloud gives tokens only for the Graph address of a national cloud.
 func (s *Simulator) MoveToCloud(graph string) { s.change(func() { s.resource = graph }) }
-
-// Intercept shows each request to a function first, which reports whether it has answered. Nil ends that.
-func (s *Simulator) Intercept(intercept func(http.ResponseWriter, *http.Request) bool) {
-	s.change(func() { s.intercept = intercept })
-}

@@ -11,6 +11,8 @@ import (
 	"net/http"
 	"strings"
 	"sync"
+
+	"github.com/scimbridge/scimbridge/internal/simulator/intercept"
 )
 
 // The tenant and its app registration.
@@ -25,6 +27,8 @@ type Properties = map[string]any
 
 // Simulator is the server. It is safe for concurrent use.
 type Simulator struct {
+	intercept.Hook
+
 	mux      *http.ServeMux
 	pageSize int
 
@@ -33,12 +37,11 @@ type Simulator struct {
 	resource string
 	tokens   map[string]bool
 	// clock counts changes.
-	clock     int
-	objects   map[string]*entity
-	units     map[string][]string
-	states    map[string]state
-	replays   int
-	intercept func(http.ResponseWriter, *http.Request) bool
+	clock   int
+	objects map[string]*entity
+	units   map[string][]string
+	states  map[string]state
+	replays int
 }
 
 // entity is a user or a group, with the time of each change.
@@ -70,10 +73,7 @@ func New(pageSize int) *Simulator {
 }
 
 func (s *Simulator) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	s.mu.Lock()
-	intercept := s.intercept
-	s.mu.Unlock()
-	if intercept != nil && intercept(w, r) {
+	if s.Intercepted(w, r) {
 		return
 	}
 	s.mu.Lock()

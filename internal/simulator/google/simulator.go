@@ -12,6 +12,8 @@ import (
 	"encoding/pem"
 	"net/http"
 	"sync"
+
+	"github.com/scimbridge/scimbridge/internal/simulator/intercept"
 )
 
 // The customer, its admin and its service account.
@@ -40,6 +42,8 @@ type Group struct {
 
 // Simulator is the server. It is safe for concurrent use.
 type Simulator struct {
+	intercept.Hook
+
 	mux *http.ServeMux
 
 	mu        sync.Mutex
@@ -47,7 +51,6 @@ type Simulator struct {
 	groups    map[string]Group
 	tokens    map[string]grant
 	pageLimit int
-	intercept func(http.ResponseWriter, *http.Request) bool
 }
 
 // serviceKey is shared, because making an RSA key is slow.
@@ -70,22 +73,12 @@ func New(pageLimit int) *Simulator {
 }
 
 func (s *Simulator) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	s.mu.Lock()
-	intercept := s.intercept
-	s.mu.Unlock()
-	if intercept != nil && intercept(w, r) {
+	if s.Intercepted(w, r) {
 		return
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.mux.ServeHTTP(w, r)
-}
-
-// Intercept shows each request to a function first, which reports whether it has answered. Nil ends that.
-func (s *Simulator) Intercept(intercept func(http.ResponseWriter, *http.Request) bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.intercept = intercept
 }
 
 // PutUser adds or replaces a user.

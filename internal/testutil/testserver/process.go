@@ -26,6 +26,7 @@ kill $watcher
 
 // A process is a server that runs in the foreground.
 type process struct {
+	pid     int
 	signals io.WriteCloser
 	exited  chan struct{}
 }
@@ -48,6 +49,7 @@ func (f *folder) launch(killSignal string, ready func(context.Context) error, pr
 	if err := cmd.Start(); err != nil {
 		return nil, err
 	}
+	p.pid = cmd.Process.Pid
 	go func() {
 		_ = cmd.Wait() // the log says why
 		close(p.exited)

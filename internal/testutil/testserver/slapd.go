@@ -102,6 +102,9 @@ func (s *SlapdServer) initialise(options SlapdOptions) error {
 	return s.folder.run(s.program, "-T", "add", "-q", "-f", "slapd.conf", "-b", SlapdBase, "-l", "entries.ldif")
 }
 
+// ParentPID is the id of the process whose child the running server is.
+func (s *SlapdServer) ParentPID() int { return s.process.pid }
+
 // Kill ends the server as a crash would. What was written survives.
 func (s *SlapdServer) Kill() {
 	if s.process != nil {
