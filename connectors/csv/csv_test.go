@@ -76,6 +76,8 @@ func TestAFileAsPeopleSaveItGivesTheSamePeople(t *testing.T) {
 		"empty columns":     ",ID,Full name,,\n,007,Zoë Müller,,a note\n,08,\"King, Ada\",,\n",
 		"rows that end so":  "ID,Full name\n007,Zoë Müller,\n08,\"King, Ada\",\n",
 		"joined exports":    "ID,Full name\n007,Zoë Müller\nID,Full name\n08,\"King, Ada\"\n",
+		"joined with marks": "\ufeffID,Full name\n007,Zoë Müller\n\ufeff\"ID\",Full name\n08,\"King, Ada\"\n",
+		"pasted cells":      "ID\u200b,Full name\n\u202a007\u202c,Zoë Müller \u200b\n08,\"King, Ada\"\n",
 		"a quote in a cell": "ID,Full name,Note\n007,Zoë Müller,5'11\" tall\n08,\"King, Ada\",\"two\nlines\"\n",
 	} {
 		if got := people(t, file(t, text)); got != want {
@@ -113,6 +115,25 @@ func TestADamagedFileIsRefusedOrItsRowIsNamed(t *testing.T) {
 		if got := people(t, file(t, text)); !strings.Contains(got, want) {
 			t.Errorf("%q: got %s", text, got)
 		}
+	}
+}
+
+func TestAQuoteThatIsNotEscapedSpoilsOnlyItsRow(t *testing.T) {
+	const text = "ID,Full name\n1,\"Bob\" Smith\n\n\"2\",\"Ada \"Al\" King\"\r\n3,Cy\n4,\"Dee\" Day\n"
+	if got := people(t, file(t, text)); got != `!row 2 1=Bob" Smith|!row 4 2=Ada "Al" King|3=Cy|!row 6 4=Dee" Day` {
+		t.Errorf("got %s", got)
+	}
+	for _, cutOff := range []string{"ID,Full name\n1,Ada\n2,\"Bo", "ID,Full name\n1,Ada\n2,\"Bo\n", "ID,Full name\n1,Ada\n2,\"Bo \"\"B\"\""} {
+		if got := people(t, file(t, cutOff)); !strings.Contains(got, "row 3 has a quoted cell that does not end") {
+			t.Errorf("%q: got %s", cutOff, got)
+		}
+	}
+}
+
+func TestAFileWithoutAHeaderIsNotQuoted(t *testing.T) {
+	got := people(t, file(t, "007,Ada,first-password-71c0\n"))
+	if strings.Contains(got, "71c0") || !strings.Contains(got, `no header with "Full name", "ID"`) {
+		t.Errorf("got %s", got)
 	}
 }
 

@@ -58,7 +58,7 @@ func findHeader(text []byte, fields []string) (*header, *rows, error) {
 			if len(missing) < len(nearestMissing) || len(missing) == len(nearestMissing) && len(h.names) > len(nearest) {
 				nearest, nearestMissing = r.cells[:len(h.names)], missing
 			}
-			if _, hasName := h.own["userName"]; err != nil || len(missing) > 0 || len(fields) == 0 && !hasName {
+			if _, hasName := h.own["userName"]; err != nil || r.badQuotes || len(missing) > 0 || len(fields) == 0 && !hasName {
 				continue
 			}
 			if best == nil || r.number < bestRow || r.number == bestRow && len(h.names) > len(best.names) {
@@ -74,6 +74,9 @@ func findHeader(text []byte, fields []string) (*header, *rows, error) {
 		return nil, nil, errors.New("the file is empty: it has no header")
 	case len(fields) == 0:
 		return nil, nil, errors.New(`no header has the column "userName"; map the columns with the source's attributes`)
+	case len(nearestMissing) == len(fields):
+		// The nearest row may be a person's, whose values must not reach the log.
+		return nil, nil, fmt.Errorf("the top %d rows have no header with %s", maxTitleRows, quoteAll(fields))
 	}
 	return nil, nil, fmt.Errorf("the header has no column %s; the row that is most like a header has %.500s", quoteAll(nearestMissing), quoteAll(nearest))
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/scimbridge/scimbridge/plugins"
 )
@@ -26,6 +27,8 @@ type rows struct {
 type row struct {
 	number int
 	cells  []string
+	// badQuotes is set if the cells are only a guess.
+	badQuotes bool
 }
 
 func newRows(text []byte, separator rune) *rows {
@@ -47,30 +50,49 @@ func (r *rows) next() (row, error) {
 			return row{}, errEnd
 		}
 		var line int
+		var badQuotes bool
+		text := r.text[from:r.reader.InputOffset()]
 		if mistake, ok := errors.AsType[*csv.ParseError](err); ok {
 			line = mistake.StartLine
+			// Quotes that are all closed on their line, as in "Bob" Smith, cannot be those of a file that is cut off.
+			badQuotes = errors.Is(err, csv.ErrQuote) && mistake.Line == line && bytes.Count(text, []byte(`"`))%2 == 0
 		} else {
 			line, _ = r.reader.FieldPos(0)
 		}
 		// A quote inside a cell is plain text. Only this one line is read leniently, because
 		// a quote that is never closed would swallow the rows below.
 		if errors.Is(err, csv.ErrBareQuote) {
-			lenient := newReader(r.text[from:r.reader.InputOffset()], r.reader.Comma)
+			lenient := newReader(text, r.reader.Comma)
 			lenient.LazyQuotes = true
 			cells, err = lenient.Read()
 		}
-		next := row{number: line - r.breaks, cells: cells}
+		if badQuotes {
+			cells, err = splitPlainly(string(text), r.reader.Comma), nil
+		}
+		next := row{number: line - r.breaks, cells: cells, badQuotes: badQuotes}
 		if err != nil {
 			return next, fmt.Errorf("row %d has a quoted cell that does not end where it should, so the file may be cut off", next.number)
 		}
 		for i, cell := range cells {
 			r.breaks += strings.Count(cell, "\n")
-			cells[i] = strings.TrimSpace(cell)
+			cells[i] = strings.TrimFunc(cell, isBlank)
 		}
 		if len(withoutEmptyEnd(cells)) > 0 {
 			return next, nil
 		}
 	}
+}
+
+// isBlank also covers the invisible marks that come along when text is pasted.
+func isBlank(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) }
+
+// splitPlainly gives enough of a line's cells to tell whose row it is.
+func splitPlainly(line string, separator rune) []string {
+	cells := strings.Split(strings.Trim(line, "\r\n"), string(separator))
+	for i, cell := range cells {
+		cells[i] = strings.Trim(cell, `" `)
+	}
+	return cells
 }
 
 // parse returns a record for each row below the header.
@@ -79,6 +101,8 @@ func parse(text []byte, fields []string) ([]plugins.Record, error) {
 	if !bytes.Contains(text, []byte("\n")) {
 		text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
 	}
+	// Exports that were joined each begin with a byte-order mark.
+	text = bytes.ReplaceAll(text, []byte("\n\ufeff"), []byte("\n"))
 	h, below, err := findHeader(text, fields)
 	if err != nil {
 		return nil, err
@@ -99,7 +123,12 @@ func parse(text []byte, fields []string) ([]plugins.Record, error) {
 		if i == len(all)-1 && len(r.cells) < len(h.names) {
 			return nil, fmt.Errorf("the last row, row %d, has only %d of the %d fields, so the file may be cut off", r.number, len(r.cells), len(h.names))
 		}
-		records = append(records, h.records(r, 2*widths[len(r.cells)] > len(all))...)
+		for _, record := range h.records(r, 2*widths[len(r.cells)] > len(all)) {
+			if r.badQuotes {
+				record.Problem = "a cell goes on after its closing quote; put the whole cell in quotes, and double each quote inside it"
+			}
+			records = append(records, record)
+		}
 	}
 	return records, nil
 }
