@@ -117,6 +117,8 @@ func TestABadRecordIsListedAndBlocksNobody(t *testing.T) {
 	f := newFixture(t)
 	f.PutUser(sim.User{ID: "zoe", Email: "zoe@example.com", More: values{"suspended": "yes"}})
 	f.PutUser(sim.User{Email: "noid@example.com"})
+	// A bad value does not stop a deactivation.
+	f.PutUser(sim.User{ID: "bob", Email: "bob@example.com", Suspended: true, More: values{"externalIds": []values{{"type": "organization", "value": 42}}}})
 	f.Intercept(func(_ http.ResponseWriter, r *http.Request) bool {
 		if strings.HasSuffix(r.URL.Path, "/nil/members") {
 			r.URL.Path = strings.Replace(r.URL.Path, "nil", "deleted", 1)

@@ -100,7 +100,8 @@ func userEntry(raw json.RawMessage, fields []string) (entry directory.Entry, man
 			directory.Enterprise + "employeeNumber": u.ExternalIDs.first("organization"),
 		}),
 	}}
-	if err == nil {
+	// A bad value must not keep a leaver in.
+	if err == nil || u.Suspended || u.Archived {
 		entry.Row, err = directory.Row(fields, raw)
 	}
 	switch {
