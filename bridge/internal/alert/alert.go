@@ -128,7 +128,7 @@ func pullConditions(source string, p api.PullStatus) []condition {
 		// Nothing is known to have ended.
 		return slices.DeleteFunc([]condition{stale}, func(c condition) bool { return c.count == 0 })
 	}
-	return []condition{stale, held, {"bad records", p.BadRecords, fmt.Sprintf("bad records: %d. %s", p.BadRecords, seeSync), ""}}
+	return []condition{stale, held, {"bad records", p.BadRecords, fmt.Sprintf("bad records: %d. %s", p.BadRecords, seeSync), "it has no bad records any more."}}
 }
 
 // Post sends all changed conditions in one message. If that fails, a later call retries.
