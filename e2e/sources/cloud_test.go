@@ -18,7 +18,8 @@ import (
 
 // cloud is a simulated directory, with the group Team inside the group Staff.
 type cloud struct {
-	// settings are those of its source.
+	// addresses and settings are those of its source.
+	addresses string
 	settings  string
 	setUser   func(id, login string, active bool)
 	setTeam   func(ids ...string)
@@ -39,7 +40,8 @@ func newGoogle(t *testing.T) cloud {
 	replaceFile(t, key, string(google.KeyFile(address)))
 	s.PutGroup(google.Group{ID: "staff", Email: "staff@example.com", Name: "Staff", Members: []string{"team"}})
 	return cloud{
-		settings: fmt.Sprintf("api_url = %q\ntoken_url = %q\nkey_file = %q\nadmin_email = %q", address, address+"/token", key, google.AdminEmail),
+		addresses: fmt.Sprintf("api_url = %q\ntoken_url = %q\n", address, address+"/token"),
+		settings:  fmt.Sprintf("key_file = %q\nadmin_email = %q", key, google.AdminEmail),
 		setUser: func(id, login string, active bool) {
 			s.PutUser(google.User{ID: id, Email: login, GivenName: "A", FamilyName: "B", Suspended: !active})
 		},
@@ -59,7 +61,8 @@ func newEntra(t *testing.T) cloud {
 	s.SetGroup("team", entra.Properties{"displayName": "Team"})
 	s.AddMembers("staff", "team")
 	return cloud{
-		settings: fmt.Sprintf("graph_url = %[1]q\nlogin_url = %[1]q\ntenant = %q\nclient_id = %q\nclient_secret = %q", serve(t, s), entra.Tenant, entra.ClientID, entra.ClientSecret),
+		addresses: fmt.Sprintf("graph_url = %[1]q\nlogin_url = %[1]q\n", serve(t, s)),
+		settings:  fmt.Sprintf("tenant = %q\nclient_id = %q\nclient_secret = %q", entra.Tenant, entra.ClientID, entra.ClientSecret),
 		setUser: func(id, login string, active bool) {
 			s.SetUser(id, entra.Properties{"userPrincipalName": login, "accountEnabled": active, "department": "Sales", "mobilePhone": "+1 555 0100"})
 		},
@@ -70,7 +73,7 @@ func newEntra(t *testing.T) cloud {
 }
 
 func (c cloud) source(connector, every string) string {
-	return fmt.Sprintf("source \"hr\" {\nconnector = %q\nevery = %q\nsettings {\n%s\n}\n}\n", connector, every, c.settings)
+	return fmt.Sprintf("source \"hr\" {\nconnector = %q\nevery = %q\nsettings {\n%s\n}\n}\n", connector, every, c.addresses+c.settings)
 }
 
 func (c cloud) addStaff() {
