@@ -1,6 +1,7 @@
 package pull
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
@@ -24,6 +25,10 @@ func (c counts) plus(other counts) counts {
 	return counts{c.users + other.users, c.groups + other.groups, c.memberships + other.memberships}
 }
 
+func (c counts) atMost(limit counts) counts {
+	return counts{min(c.users, limit.users), min(c.groups, limit.groups), min(c.memberships, limit.memberships)}
+}
+
 // diff is how the store differs from the directory.
 type diff struct {
 	mirror        *mirror
@@ -44,6 +49,10 @@ type terms struct {
 	// lost counts what reads of changes have removed in this period. It is added to what this read lacks,
 	// or a mass deletion would pass in small parts.
 	lost counts
+	// held is set if the last read was held, and heldAmong is what the store had when that began, or zero if
+	// that is not known. What a held read adds must not make its lack look smaller to the next read.
+	held      bool
+	heldAmong counts
 	// confirmed is the digest of a held read that an admin has confirmed.
 	confirmed string
 }
@@ -63,6 +72,9 @@ func compare(p *picture, stored *mirror, m *mapper, t terms) *diff {
 	}
 	d.lacks.users, d.lacks.groups = len(d.absent), len(d.groups.lacking)
 	d.before.users, d.before.groups = len(users)-len(d.users.lacking)+len(d.absent), len(groups)
+	if t.held {
+		d.before = d.before.atMost(t.heldAmong)
+	}
 
 	if d.lacksTooMuch(t.lost) {
 		if held := d.describeLack(); held.Digest != t.confirmed {
@@ -146,6 +158,9 @@ func (d *diff) lacksDocuments() bool {
 	return slices.ContainsFunc(d.users.pairs, func(p *pair) bool { return p.document == nil && p.differs() })
 }
 
+// clip shortens a text about a bad record, whose fault may be a value's length.
+func clip(text string) string { return fmt.Sprintf("%.500s", text) }
+
 // report says what the read has found. The writer adds the changes.
 func (d *diff) report(source string) api.SourceRead {
 	read := api.SourceRead{Source: source, Counts: map[api.SourceAction]int{}, Changes: []api.SourceChange{}, BadRecords: []api.BadRecord{}, Held: d.held}
@@ -162,7 +177,7 @@ func (d *diff) report(source string) api.SourceRead {
 			last = each
 			read.BadRecordCount++
 			if len(read.BadRecords) < maxListed {
-				read.BadRecords = append(read.BadRecords, api.BadRecord{Place: each.place, Name: each.name, Problem: each.fault})
+				read.BadRecords = append(read.BadRecords, api.BadRecord{Place: clip(each.place), Name: clip(each.name), Problem: clip(each.fault)})
 			}
 		}
 	}

@@ -6,7 +6,7 @@
 //  1. Each record becomes an entry: a SCIM resource, or the reason why it is none (entry.go).
 //  2. The entries are the picture of the directory. A whole read replaces the picture, and a
 //     read of changes patches it (picture.go). A read that fails leaves it as it was.
-//  3. The mirror is the source's part of the store. Each whole read lists it anew (mirror.go).
+//  3. The mirror is the source's part of the store. Each period lists it anew (mirror.go).
 //  4. Entries are paired with stored users and groups (pairs.go). That shows what is lacking,
 //     whether the read is held, and what to write (diff.go, members.go). This step is pure.
 //  5. The writes go to ingest, one user or group at a time (apply.go).

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/scimbridge/scimbridge/internal/scim"
 )
@@ -54,9 +55,12 @@ func pairUp(list []*entry, all []*stored, isGroup bool, m *mapper) pairing {
 			p.spared[s] = true
 		}
 	}
+	// A spreadsheet that saves a file makes 7 of the id 007. With the same name or email, that is the same person.
+	p.pairBy(slices.DeleteFunc(p.unpaired(all), func(s *stored) bool { return !strings.HasPrefix(s.record, m.externalIDPrefix) }),
+		withLooseID(foldedName), withLooseID(foldedEmail))
 	// The config knows a group by its name, so a group that was made anew under its old name is the same group.
 	p.adopt(slices.DeleteFunc(p.unpaired(all), func(s *stored) bool { return !isGroup && m.owns(s.record) }))
-	p.spare(p.unpaired(all))
+	p.spare(p.unpaired(all), m)
 	p.lacking = p.unpaired(all)
 	return p
 }
@@ -91,7 +95,10 @@ func (p *pairing) distrustDuplicates(byRecord map[string]*stored) {
 		}
 		agree := !slices.ContainsFunc(candidates, func(each *pair) bool { return each.input != candidates[0].input })
 		// Whichever of them is right, the user has left.
-		agree = agree || byRecord[record] != nil && !slices.ContainsFunc(candidates, func(each *pair) bool { return !each.inactive })
+		if len(candidates) == 0 && allInactive(all) {
+			candidates = all
+		}
+		agree = agree || allInactive(candidates)
 		for i, each := range all {
 			if len(candidates) > 0 && agree && each == candidates[0] {
 				continue
@@ -105,21 +112,26 @@ func (p *pairing) distrustDuplicates(byRecord map[string]*stored) {
 	}
 }
 
-// adopt pairs new records with what an IdP or another connector has stored, the surest sign first.
+func allInactive(pairs []*pair) bool {
+	return !slices.ContainsFunc(pairs, func(each *pair) bool { return !each.inactive })
+}
+
+// pairBy pairs new records with free users or groups, by each sign in turn.
 // A sign counts only if one record and one stored user or group have it.
-func (p *pairing) adopt(free []*stored) {
+func (p *pairing) pairBy(free []*stored, signs ...func(identity) string) {
 	if len(free) == 0 {
 		return
 	}
-	externalID := func(i identity) string { return i.externalID }
-	both := func(i identity) string { return i.externalID + "\x00" + scim.Fold(i.name) }
-	for _, sign := range []func(identity) string{both, externalID, foldedName, foldedEmail} {
+	for _, sign := range signs {
 		storedWith, pairsWith := map[string][]*stored{}, map[string][]*pair{}
 		for _, s := range p.unpaired(free) {
 			storedWith[sign(s.identity)] = append(storedWith[sign(s.identity)], s)
 		}
 		for _, each := range p.pairs {
-			if value := sign(each.identity); each.trusted && each.stored == nil && value != "" && len(storedWith[value]) > 0 {
+			if !each.trusted || each.stored != nil {
+				continue
+			}
+			if value := sign(each.identity); value != "" && len(storedWith[value]) > 0 {
 				pairsWith[value] = append(pairsWith[value], each)
 			}
 		}
@@ -129,6 +141,16 @@ func (p *pairing) adopt(free []*stored) {
 			}
 		}
 	}
+}
+
+// adopt pairs new records with what an IdP or another connector has stored, the surest sign first.
+func (p *pairing) adopt(free []*stored) {
+	if len(free) == 0 {
+		return
+	}
+	externalID := func(i identity) string { return i.externalID }
+	both := func(i identity) string { return i.externalID + "\x00" + scim.Fold(i.name) }
+	p.pairBy(free, both, externalID, foldedName, foldedEmail)
 	// Several records have the name, so one of them is probably this user or group.
 	wanted := map[string]bool{}
 	for _, each := range p.pairs {
@@ -146,16 +168,36 @@ func (p *pairing) adopt(free []*stored) {
 func foldedName(i identity) string  { return scim.Fold(i.name) }
 func foldedEmail(i identity) string { return scim.Fold(i.email) }
 
+// withLooseID joins a sign with the externalId, apart from its leading zeros and its letter case.
+func withLooseID(sign func(identity) string) func(identity) string {
+	return func(i identity) string {
+		if sign(i) == "" {
+			return ""
+		}
+		return strings.TrimLeft(scim.Fold(strings.TrimSpace(i.externalID)), "0") + "\x00" + sign(i)
+	}
+}
+
 // spare keeps from absence whoever has the name or the email of a bad record that has no pair.
-func (p *pairing) spare(rest []*stored) {
+// Two users whom the directory's own ids tell apart are two people, though.
+func (p *pairing) spare(rest []*stored, m *mapper) {
+	// Each map says whether a record with that value may be anyone's.
 	names, emails := map[string]bool{}, map[string]bool{}
 	for _, each := range p.pairs {
 		if each.fault != "" && each.stored == nil {
-			names[foldedName(each.identity)], emails[foldedEmail(each.identity)] = true, each.email != ""
+			isDuplicate := !each.trusted && each.refused == ""
+			anyone := each.isGroup || isDuplicate || !strings.HasPrefix(each.record, m.idPrefix)
+			name, email := foldedName(each.identity), foldedEmail(each.identity)
+			names[name], emails[email] = names[name] || anyone, emails[email] || anyone
 		}
 	}
+	delete(emails, "")
 	for _, s := range rest {
-		if names[foldedName(s.identity)] || emails[foldedEmail(s.identity)] {
+		mayBe := func(values map[string]bool, value string) bool {
+			anyone, found := values[value]
+			return anyone || found && !m.owns(s.record)
+		}
+		if mayBe(names, foldedName(s.identity)) || mayBe(emails, foldedEmail(s.identity)) {
 			p.spared[s] = true
 		}
 	}
@@ -189,6 +231,9 @@ func (p *pairing) settleNames(t *table, gone func(*stored) bool) {
 				rival = p.of[holder]
 			case holder != nil && p.of[holder] == nil && !gone(holder):
 				each.fault = fmt.Sprintf("the name %s still belongs to an earlier record", scim.Quote(each.name))
+				if holder.externalID != "" {
+					each.fault += ", which has the id " + scim.Quote(holder.externalID)
+				}
 			}
 			if rival != nil && each.fault == "" {
 				each.fault = fmt.Sprintf("it is a duplicate: %s has the name %s", rival.place, scim.Quote(each.name))

@@ -51,5 +51,9 @@ func (r *Reader) compareWithStore(ctx context.Context) (d *diff, err error) {
 	if r.mirror, err = r.reloadMirror(ctx); err != nil {
 		return nil, err
 	}
-	return compare(&r.picture, r.mirror, r.mapper, terms{now: time.Now()}), nil
+	state, err := r.options.Store.SourceState(ctx, r.options.Name)
+	if err != nil {
+		return nil, err
+	}
+	return compare(&r.picture, r.mirror, r.mapper, terms{now: time.Now(), held: !state.Held.IsZero()}), nil
 }

@@ -289,6 +289,17 @@ func TestBadRecordsAndSharedKeysChangeNoMembership(t *testing.T) {
 	r.wantMembers("g2", "u1")
 }
 
+func TestABadRecordWithItsOwnIDKeepsNoLeaverIn(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, map[string]object{"u1": {name: "ada"}, "u2": {name: "bob"}})
+	delete(r.objects, "u1")
+	r.objects["u3"] = object{name: "ada", problem: "unreadable"}
+	r.sync()
+	if _, absent := r.stored(); !slices.Equal(absent, []string{"ada"}) {
+		t.Errorf("the absent are %q", absent)
+	}
+}
+
 // company has users in one group each, ten to a group.
 func company(users int) map[string]object {
 	objects := map[string]object{}

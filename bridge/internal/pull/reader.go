@@ -73,7 +73,8 @@ type Reader struct {
 	token       host.Token
 	description plugins.SourceDescription
 	lastWhole   time.Time
-	lost        counts
+	// lost and heldAmong are for the next read's [terms].
+	lost, heldAmong counts
 
 	mu     sync.Mutex
 	status api.PullStatus
@@ -207,16 +208,21 @@ func (r *Reader) readOnce(ctx context.Context, req request) (read api.SourceRead
 	r.picture.take(got)
 	if got.Whole {
 		r.lastWhole = time.Now()
+	}
+	// A node that has lost the lease may have finished a write since. That must not outlast the period.
+	if got.Whole || !req.poll {
 		if r.mirror, err = r.reloadMirror(ctx); err != nil {
 			return read, err
 		}
 	}
-	d := compare(&r.picture, r.mirror, r.mapper, terms{now: time.Now(), lost: r.lost, confirmed: req.confirmed})
+	d := compare(&r.picture, r.mirror, r.mapper, terms{
+		now: time.Now(), lost: r.lost, held: !state.Held.IsZero(), heldAmong: r.heldAmong, confirmed: req.confirmed,
+	})
 	if d.lacksDocuments() {
 		r.picture = picture{} // every record is then mapped anew
 		return r.readOnce(ctx, req)
 	}
-	read = d.report(r.options.Name)
+	read, r.heldAmong = d.report(r.options.Name), d.before
 	if err := r.noteHold(ctx, state, d, req.confirmed); err != nil {
 		return read, err
 	}
