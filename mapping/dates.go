@@ -66,9 +66,26 @@ type moment struct {
 // end returns the first time after the moment.
 func (m moment) end() time.Time {
 	if m.isDay {
-		return m.start.AddDate(0, 0, 1)
+		year, month, day := m.start.Date()
+		return inZone(time.Date(year, month, day+1, 0, 0, 0, 0, time.UTC), m.start.Location())
 	}
 	return m.start
+}
+
+// inZone returns when a zone's clocks reach a date and time, which is given as UTC.
+// Daylight saving may skip that time, and in some zones it skips midnight.
+func inZone(clock time.Time, zone *time.Location) time.Time {
+	at := time.Date(clock.Year(), clock.Month(), clock.Day(), clock.Hour(), clock.Minute(), clock.Second(), clock.Nanosecond(), zone)
+	_, offset := at.Zone()
+	// For a skipped time, time.Date may give a time on either side of the change.
+	lastChange, nextChange := at.ZoneBounds()
+	switch shown := at.Add(time.Duration(offset) * time.Second); {
+	case shown.Before(clock):
+		return nextChange
+	case shown.After(clock):
+		return lastChange
+	}
+	return at
 }
 
 func (m moment) String() string {
@@ -103,8 +120,8 @@ func readDate(key string, e *expression, s *subject, zone *time.Location) (momen
 // parseMoment takes only forms that start with the year, since 03/04 is March in one country and April in another.
 func parseMoment(text string, zone *time.Location) (moment, error) {
 	for _, layout := range []string{time.DateOnly, "2006/01/02", "20060102"} {
-		if day, err := time.ParseInLocation(layout, text, cmp.Or(zone, time.UTC)); err == nil {
-			return moment{day, true}, nil
+		if day, err := time.Parse(layout, text); err == nil {
+			return moment{inZone(day, cmp.Or(zone, time.UTC)), true}, nil
 		}
 	}
 	text = strings.Replace(text, " ", "T", 1)
@@ -114,14 +131,14 @@ func parseMoment(text string, zone *time.Location) (moment, error) {
 			return moment{start: at}, nil
 		}
 	}
-	at, err := time.ParseInLocation("2006-01-02T15:04:05", text, cmp.Or(zone, time.UTC))
+	at, err := time.Parse("2006-01-02T15:04:05", text)
 	switch {
 	case err != nil:
 		return moment{}, errors.New("is not a date such as 2027-03-31, or a time such as 2027-03-31T17:00:00Z")
 	case zone == nil:
 		return moment{}, errors.New("does not say its zone; set time_zone on the target")
 	}
-	return moment{start: at}, nil
+	return moment{start: inZone(at, zone)}, nil
 }
 
 // period is when a user should have access.
@@ -140,6 +157,10 @@ func (r *Rules) applyDates(user User, s *subject, want *desired) {
 	}
 	from, fromErr := readDate("access_from", r.dates.from, s, r.dates.zone)
 	until, untilErr := readDate("access_until", r.dates.until, s, r.dates.zone)
+	if !until.start.IsZero() && !from.start.Before(until.end()) {
+		// The dates may be of two contracts. The end still holds, so that no leaver stays.
+		from, fromErr = moment{}, fmt.Errorf("access_from is %s, which is not before the end of access_until, %s", from, until)
+	}
 	p := period{from: from, until: until, err: cmp.Or(untilErr, fromErr)}
 	p.ended = !until.start.IsZero() && !user.AsOf.Before(until.end())
 	p.early = !p.ended && user.AsOf.Before(from.start)
@@ -163,6 +184,16 @@ func (d *Decision) Ended() time.Time {
 	return d.desired.period.until.end()
 }
 
+// periodAt returns where an earlier time lay in the user's dates, whatever the IdP has said since.
+func (d *Decision) periodAt(at time.Time) period {
+	if !d.rules.HasDates() {
+		return period{}
+	}
+	user := d.user
+	user.AsOf, user.Active, user.Deleted, user.DeactivationRefused = at, true, false, false
+	return d.rules.evaluate(user).period
+}
+
 // Upcoming is a change of access that the clock will bring.
 type Upcoming struct {
 	At          time.Time
@@ -177,9 +208,7 @@ func (d *Decision) Upcoming() (changes []Upcoming) {
 			changes = append(changes, Upcoming{at.UTC(), description})
 		}
 	}
-	if p.until.start.IsZero() || p.from.start.Before(p.until.end()) {
-		add(p.from.start, p.describeStart())
-	}
+	add(p.from.start, p.describeStart())
 	add(p.until.end(), p.describeEnd("ends"))
 	return changes
 }

@@ -48,9 +48,14 @@ func (d *Decision) applyBlock() {
 	}
 }
 
-// ReasonAt says why the access ended at the given time. A user who is deleted by now may have left for
-// another reason, while the revocation waited.
+// ReasonAt says why the access ended at the given time. A user who is deactivated or deleted by now
+// may have left for another reason, while the revocation waited.
 func (d *Decision) ReasonAt(told time.Time) string {
+	if d.user.ToldOut.After(told) {
+		if then := d.periodAt(told); then.ended {
+			return then.describeEnd("ended")
+		}
+	}
 	if !d.user.DeletedAt.After(told) || d.user.Purged {
 		return d.Reason
 	}
