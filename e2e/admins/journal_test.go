@@ -2,7 +2,10 @@ package admins_test
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
+	"net"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -76,6 +79,44 @@ func TestTheJournalSaysWhoActed(t *testing.T) {
 	operate(t, b)
 	b.Signal(syscall.SIGHUP)
 	bridgetest.Eventually(t, "the log shows the reload's actor", func() bool { return strings.Contains(b.Run("log"), "reload signal  reloaded") })
+}
+
+// Once a reload has begun it takes effect, so it must not lose its event with its caller.
+func TestAReloadIsJournalledAfterItsCallerHasGone(t *testing.T) {
+	t.Parallel()
+	bridgetest.EachStore(t, func(t *testing.T, store bridgetest.Store) {
+		b := store.Start(t, "")
+		b.SetConfig(wiki(t))
+		connection, err := net.Dial("tcp", strings.TrimPrefix(b.AdminURL(), "http://"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		_, err = fmt.Fprintf(connection, "POST %s/reload HTTP/1.1\r\nHost: bridge\r\nAuthorization: Bearer %s\r\n\r\n", api.Prefix, bridgetest.AdminToken)
+		if err := errors.Join(err, connection.Close()); err != nil {
+			t.Fatal(err)
+		}
+		bridgetest.Eventually(t, "the reload has ended", func() bool { return strings.Contains(b.Output(), "reloaded the config") })
+		wantActors(t, b, "admin token: reloaded the config: 1 targets added")
+	})
+}
+
+// Such a copy holds what a backup holds, and the journal has no event for it.
+func TestTheLogSaysWhoCopiedTheDataForAPlan(t *testing.T) {
+	t.Parallel()
+	b := bridgetest.Start(t, "")
+	download, err := (&api.Client{URL: b.AdminURL(), Token: b.AddAdmin("olga", api.Owner)}).Download(t.Context(), api.ForPlan)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer download.Close()
+	var line string
+	bridgetest.Eventually(t, "the copy is logged", func() bool {
+		line = regexp.MustCompile(`.*copying the data.*\n`).FindString(b.Output())
+		return line != ""
+	})
+	if !strings.Contains(line, "olga") {
+		t.Errorf("the log does not name the admin: %s", line)
+	}
 }
 
 func TestTheActorPassesBetweenNodes(t *testing.T) {

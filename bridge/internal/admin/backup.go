@@ -23,7 +23,7 @@ const stallTimeout = time.Minute
 // backup most. If the backup is encrypted, started gets its file key before the first write.
 func (s *Service) WriteBackup(ctx context.Context, w io.Writer, purpose api.Purpose, started func(fileKey []byte)) error {
 	if purpose == api.ForPlan {
-		s.Log.Info().Msg("an admin is copying the data for a plan")
+		s.Log.Info().Str("admin", queue.ActorOf(ctx)).Msg("an admin is copying the data for a plan")
 	} else if err := s.Store.Record(ctx, queue.Event{Kind: queue.AdminAction, Detail: "backup"}); err != nil {
 		s.Log.Warn().Err(err).Msg("a backup is being taken, and could not be journalled")
 	}

@@ -28,7 +28,10 @@ func newRouter(s *Service, log zerolog.Logger) *router {
 	})
 	route(r, api.Operator, "POST /block", withBody(s.Block))
 	route(r, api.Operator, "POST /unblock", withBody(s.Unblock))
-	route(r, api.Owner, "POST /reload", func(req *http.Request) (api.Reloaded, error) { return s.Host.Reload(req.Context()) })
+	route(r, api.Owner, "POST /reload", func(req *http.Request) (api.Reloaded, error) {
+		// A reload takes effect even if its caller has gone, so it must get its event too.
+		return s.Host.Reload(context.WithoutCancel(req.Context()))
+	})
 	route(r, api.Viewer, "POST /paths", withBody(func(ctx context.Context, request api.PathCheck) (api.Warnings, error) {
 		return s.Host.CheckPaths(ctx, request)
 	}))
