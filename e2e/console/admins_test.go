@@ -80,7 +80,8 @@ func TestATeam(t *testing.T) {
 		do   func(*testing.T, team, browser)
 	}{
 		{"SomeoneWithoutARoleIsRefused", withoutARole}, {"AViewerOnlyReads", asAViewer}, {"AnOperatorActsByName", asAnOperator},
-		{"AnOwnerManagesAdmins", asAnOwner}, {"ALinkFromAnotherSiteKeepsTheSession", fromAnotherSite}, {"ACredentialShowsItsLastUse", lastUse},
+		{"AnOwnerManagesAdmins", asAnOwner}, {"ARemovalEndsTheSessionOfAnUnverifiedAddress", removeUnverified},
+		{"ALinkFromAnotherSiteKeepsTheSession", fromAnotherSite}, {"ACredentialShowsItsLastUse", lastUse},
 		{"AFailureOfTheIdPIsNamed", idpFails},
 	} {
 		if !t.Run(step.name, func(t *testing.T) { step.do(t, c, b.in(t)) }) {
@@ -173,6 +174,20 @@ func asAnOwner(_ *testing.T, c team, b browser) {
 	c.AddAdmin("pat", api.Owner)
 	pat.post(b.t, "/sources/idp/off", "").is(b.t, http.StatusSeeOther, "/sign-in")
 	b.signOut()
+}
+
+// Entra ID verifies no address by default, so its admins' names end in their subjects.
+func removeUnverified(t *testing.T, c team, b browser) {
+	c.AddAdmin("eve@example.com", api.Viewer)
+	c.idp.QueueUser(&mockoidc.MockUser{Subject: "id-of-eve", Email: "Eve@example.com", Groups: []string{"Help desk"}})
+	b.follow("#sso")
+	b.shows("#signed-in", "Eve@example.com (id-of-eve)")
+	c.Refused("no admin of that name", "admin", "remove", "eve")
+	newSession(t, c.Bridge).get(t, "/admins/remove/eve@example.com").is(t, http.StatusOK, "They can sign in again")
+	c.Run("admin", "remove", "eve@example.com")
+	b.open("/")
+	b.shows("h1", "Sign in")
+	expect(t, strings.Contains(c.Run("log"), "removed the admin eve@example.com and Eve@example.com (id-of-eve)"), "the journal has both names")
 }
 
 func fromAnotherSite(t *testing.T, c team, b browser) {

@@ -70,6 +70,13 @@ func (s *Service) Admins(ctx context.Context) (api.Admins, error) {
 	return api.Admins{Items: slices.CompactFunc(admins, func(a, b api.Admin) bool { return order(a, b) == 0 })}, nil
 }
 
+// HasName reports whether a removal by name covers an admin. The name of a sign-in
+// without a verified address goes on with the IdP's subject in brackets.
+func HasName(admin api.Admin, name string) bool {
+	claimed, _, _ := strings.Cut(admin.Name, " (")
+	return strings.EqualFold(admin.Name, name) || strings.EqualFold(claimed, name)
+}
+
 // RemoveAdmin ends the personal token and every session of that name, on every node at once.
 func (s *Service) RemoveAdmin(ctx context.Context, name string) (removed api.Admin, _ error) {
 	stored, err := s.store.SourceCredentials(ctx, adminSource)
@@ -77,12 +84,16 @@ func (s *Service) RemoveAdmin(ctx context.Context, name string) (removed api.Adm
 		return removed, fmt.Errorf("read the admins: %w", err)
 	}
 	var change queue.CredentialChange
+	var names []string
 	for _, credential := range stored {
-		if strings.EqualFold(credential.Label, strings.TrimSpace(name)) && !s.expired(credential) {
+		if admin := s.describeAdmin(credential); HasName(admin, strings.TrimSpace(name)) && !s.expired(credential) {
 			change.Take = append(change.Take, credential.ID)
+			if !slices.Contains(names, admin.Name) {
+				names = append(names, admin.Name)
+			}
 			// If there are both, the reply is about the sign-in, since the IdP may let them in again.
 			if removed.Kind != api.OIDCAdmin {
-				removed = s.describeAdmin(credential)
+				removed = admin
 			}
 		}
 	}
@@ -90,7 +101,7 @@ func (s *Service) RemoveAdmin(ctx context.Context, name string) (removed api.Adm
 		// The name is not repeated, since it may be a token given by mistake.
 		return removed, api.Errorf(api.NotFound, "there is no admin of that name; `scimbridge admin list` shows the names")
 	}
-	change.Events = []queue.Event{{Kind: queue.AdminAction, Detail: "removed the admin " + removed.Name}}
+	change.Events = []queue.Event{{Kind: queue.AdminAction, Detail: "removed the admin " + strings.Join(names, " and ")}}
 	err = s.store.ChangeCredentials(ctx, change)
 	if errors.Is(err, queue.ErrNotFound) {
 		return s.RemoveAdmin(ctx, name) // one of the records has gone meanwhile

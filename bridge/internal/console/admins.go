@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/scimbridge/scimbridge/bridge/internal/auth"
 	"github.com/scimbridge/scimbridge/internal/api"
 )
 
@@ -43,7 +44,7 @@ func (v *pageRequest) confirmRemoveAdmin() error {
 		return err
 	}
 	name := v.r.PathValue("name")
-	named := slices.DeleteFunc(admins.Items, func(a api.Admin) bool { return a.Name != name })
+	named := slices.DeleteFunc(admins.Items, func(a api.Admin) bool { return !auth.HasName(a, name) })
 	if len(named) == 0 {
 		return api.Errorf(api.NotFound, "there is no admin of that name")
 	}
@@ -55,7 +56,7 @@ func (v *pageRequest) confirmRemoveAdmin() error {
 		}
 		q.Details = append(q.Details, detail)
 	}
-	if name == v.admin.Name {
+	if auth.HasName(v.admin, name) {
 		q.Touches = "This is you, so you are signed out at once"
 	}
 	return v.confirm(q)
