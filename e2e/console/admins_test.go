@@ -140,6 +140,8 @@ func asAnOperator(t *testing.T, c team, b browser) {
 	b.open("/log?event=admin_action")
 	b.shows("tbody", "Resumed", "By otto@example.com", "Paused", "By otto@example.com")
 	b.checkLayout("log-actor")
+	expect(t, eval[bool](b, `{ const field = document.querySelector("select[name=event]"), shown = field.offsetWidth; field.style.width = "max-content"; shown >= field.offsetWidth }`),
+		"the filter has room for each event's name")
 
 	c.SetConfig(c.config("Another group"))
 	c.Run("reload")

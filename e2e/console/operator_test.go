@@ -250,6 +250,10 @@ func doubleClicks(t *testing.T, s *site) {
 	client := bridgetest.RunJSON[api.NewCredential](s.Bridge, "token", "new", "idp", "--redirect-uri", idp.URL+"/callback")
 	consents := func() int { return strings.Count(s.Run("log", "--event", "admin_action"), "gave consent") }
 	run(s.browser, chromedp.Navigate(strings.TrimSuffix(s.URL(), "/scim/v2")+"/oauth/authorize?response_type=code&client_id="+client.ClientID))
+	s.checkLayout("consent")
+	s.submit("[name=admin_token]", s.AddAdmin("otto", api.Operator))
+	s.shows(".problem", "Only an owner")
+	s.checkLayout("consent-refused")
 	s.keys("[name=admin_token]", bridgetest.AdminToken)
 	s.doubleClick("[value=allow]")
 	s.shows("body", "Connected")

@@ -310,6 +310,7 @@ func rolesGivenByHand(t *testing.T, o office) {
 	o.checkLayout("drift-roles")
 	o.open("/people/idp/" + ada)
 	o.shows(wikiAccess+" .drift", "Account disabled", "Role missing", "the last comparison, just now")
+	o.shows(wikiAccess+" header .badge", "May have no access")
 	o.checkLayout("person-drift")
 
 	o.follow(".drift a")

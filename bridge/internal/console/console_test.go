@@ -94,3 +94,14 @@ func TestTheOverviewPutsWhatLeavesAccessFirst(t *testing.T) {
 		}
 	}
 }
+
+// A list cannot be read while, for one, no node delivers for its target.
+func TestAListThatCannotBeReadIsNotCalledEmpty(t *testing.T) {
+	reply := httptest.NewRecorder()
+	v := &pageRequest{console: &console{sessions: newSessions(adminToken, time.Now)}, w: reply, r: httptest.NewRequest(http.MethodGet, "/", nil)}
+	target := api.TargetStatus{Name: "wiki", State: api.TargetDown, Drift: 3, LastReconcile: &api.Reconciliation{Drift: 3}}
+	err := showTab(targetRequest{v, target}, "drift", driftTab{listing: listing[api.Drift]{Warning: "no node delivers"}})
+	if page := reply.Body.String(); err != nil || !strings.Contains(page, "No node delivers") || strings.Contains(page, "found no drift") {
+		t.Errorf("got %v and the page:\n%s", err, page)
+	}
+}

@@ -40,6 +40,8 @@ type journalPage struct {
 	// Namesakes is set if the filter's name may mean several people.
 	Namesakes               []namesake
 	Newest, Older, Download string
+	// Failed is set if the journal could not be searched.
+	Failed bool
 }
 
 // namesake has a number, because two people may differ in nothing that a row shows.
@@ -69,6 +71,7 @@ func (v *pageRequest) journal() error {
 	}
 	if err != nil {
 		v.problem = v.apiError(err)
+		body.Failed = v.problem.Code != api.NotFound
 	}
 	for i, user := range events.People {
 		only := v.r.URL.Query()

@@ -136,7 +136,7 @@ func targetConcerns(t api.TargetStatus) (all []concern) {
 	add(t.HeldFields > 0, rankBrake, bad, "The brake holds cleared fields for "+people(t.HeldFields),
 		"Unusually many accounts would lose a value. They keep it until you decide.", "held", "Decide")
 	add(t.HeldRevocations() > 0, rankBrake, bad, "The brake holds "+count(t.HeldRevocations(), "revocation"),
-		"Unusually many people lost access at once. These keep theirs until you decide.", "held", "Decide")
+		"Unusually many people would lose access, a role or a disabled account. They keep it until you decide.", "held", "Decide")
 	add(t.OpenLeavers > 0, rankOverdue, bad, openLeavers, "The app has not shown that they are out.", "leavers", "See who")
 	add(t.Overdue > 0, rankOverdue, bad, plural(t.Overdue, "revocation is", "revocations are")+" overdue",
 		"People still have access that they should have lost.", "failures", "See who")

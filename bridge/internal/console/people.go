@@ -8,12 +8,15 @@ import (
 	"strings"
 
 	"github.com/scimbridge/scimbridge/internal/api"
+	"github.com/scimbridge/scimbridge/internal/link"
 )
 
 type peoplePage struct {
 	Search      string
 	Items       []api.User
 	First, Next string
+	// Failed is set if a source could not be searched.
+	Failed bool
 }
 
 // people shows a page of each source. Past the first page, the address has the offset of each source that has more.
@@ -31,7 +34,7 @@ func (v *pageRequest) people() error {
 		}
 		found, err := v.Service.Search(v.ctx, source.Name, body.Search, api.Paging{Offset: int(offset), Limit: pageSize})
 		if err != nil {
-			v.problem = v.apiError(err)
+			v.problem, body.Failed = v.apiError(err), true
 		}
 		body.Items = append(body.Items, found.Items...)
 		if found.More {
@@ -93,10 +96,17 @@ func newVerdict(access api.Access) verdict {
 	switch leaver := access.Leaver; {
 	case access.HasAccess && leaver != nil:
 		return verdict{"Still has access", bad}
+	case access.HasAccess && slices.ContainsFunc(access.Drift, locksOut):
+		return verdict{"May have no access", warn}
 	case access.HasAccess:
 		return verdict{"Has access", good}
 	case access.Unsure, leaver != nil && leaver.State.Open():
 		return verdict{"May have access", warn}
 	}
 	return verdict{"No access", quiet}
+}
+
+// locksOut reports whether the last comparison found an account that someone had disabled or deleted in the app.
+func locksOut(drift api.Drift) bool {
+	return !drift.Repaired && (drift.Kind == string(link.AccountDisabled) || drift.Kind == string(link.AccountDeleted))
 }

@@ -48,7 +48,7 @@ func (v targetRequest) confirmRelease() error {
 		},
 		Seen: preview.Digest, Button: "Release " + count(preview.Users, "revocation"), Cancel: v.at("held"),
 	}
-	if slices.ContainsFunc(preview.Items, func(item api.Held) bool { return item.Kind == string(link.FieldCleared) }) {
+	if slices.ContainsFunc(preview.Items, func(item api.Held) bool { return item.Kind != string(link.AccessLost) }) {
 		q.Touches, q.Button = plural(preview.Users, "person loses", "people lose")+" what is listed", "Release "+count(len(preview.Items), "change")
 	}
 	for _, item := range preview.Items[:min(len(preview.Items), maxNamed)] {
@@ -87,7 +87,7 @@ func (v targetRequest) pause() error {
 func (v targetRequest) confirmResume() error {
 	q := confirmation{
 		Text:    "Resume " + v.target.Name + "?",
-		Touches: plural(v.target.Pending, "change goes", "changes go") + " out, and " + plural(v.target.Revocations, "person loses", "people lose") + " access",
+		Touches: plural(v.target.Pending, "change goes", "changes go") + " out, and " + plural(v.target.Revocations, "person loses", "people lose") + " access, a role or a licence",
 		Details: []string{"Revocations go first. The brake still holds them if there are too many."},
 		Button:  "Resume delivery", Cancel: path("targets", v.target.Name), Safe: v.target.Revocations == 0,
 	}
