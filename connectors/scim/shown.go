@@ -60,23 +60,23 @@ func (s *shownLists) forget() {
 }
 
 // take returns an account's lists once. It returns nil unless they were shown with
-// all these attributes, and have the values that the bridge has applied. After justShown they serve only to add entries.
-func (s *shownLists) take(id string, changed []attribute) document {
+// all these attributes, and have the values that the bridge has applied. After justShown they are old, and serve only to add entries.
+func (s *shownLists) take(id string, changed []attribute) (lists document, old bool) {
 	s.mu.Lock()
 	shown := s.byID[id]
 	delete(s.byID, id)
 	s.mu.Unlock()
-	var lists document
 	if json.Unmarshal(shown.lists, (*map[string]any)(&lists)) != nil {
-		return nil
+		return nil, false
 	}
+	old = time.Since(shown.at) > justShown
 	for _, a := range changed {
 		asked := slices.ContainsFunc(shown.asked, func(other attribute) bool { return other.name == a.name })
 		outdated := !a.previous.IsZero() && textOf(a.read(lists)) != a.previous.String()
-		mayOverwrite := a.entry != nil && len(a.entry.get(lists)) > 0 && time.Since(shown.at) > justShown
+		mayOverwrite := a.entry != nil && len(a.entry.get(lists)) > 0 && old
 		if !asked || mayOverwrite || a.entry != nil && (outdated || !isStandardList(a.list.String())) {
-			return nil
+			return nil, false
 		}
 	}
-	return lists
+	return lists, old
 }

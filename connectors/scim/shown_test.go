@@ -1,9 +1,15 @@
 package scim_test
 
 import (
+	"encoding/json"
+	"net/http"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/scimbridge/scimbridge/connectors/internal/expect"
+	"github.com/scimbridge/scimbridge/connectors/scim"
+	"github.com/scimbridge/scimbridge/internal/testutil/bridgetest"
 	"github.com/scimbridge/scimbridge/plugins"
 )
 
@@ -42,6 +48,46 @@ func TestTheFirstUpdateOfAListedAccountNeedsNoRead(t *testing.T) {
 
 			r.updated(user, texts{workEmail: "next@example.com"})
 			expect.Equal(t, "the next update's calls start with", r.calls()[:3], "GET")
+		})
+	}
+}
+
+func TestAFirstEmailFromAnOlderListingDemotesNoOther(t *testing.T) {
+	const home = "home@example.org"
+	for name, c := range map[string]struct {
+		age    time.Duration
+		byHand bool
+		// withoutPrimary, if set, is the app's answer to an email that is not primary. It stores none.
+		withoutPrimary int
+		calls, primary string
+	}{
+		"at once":                       {calls: "PATCH", primary: ada},
+		"a primary email added by hand": {age: time.Minute, byHand: true, calls: "PATCH", primary: home},
+		"an app that refuses any other": {age: time.Minute, withoutPrimary: http.StatusBadRequest, calls: "PATCH GET PATCH", primary: ada},
+		"an app that drops any other":   {age: time.Minute, withoutPrimary: http.StatusOK, calls: "PATCH GET PATCH", primary: ada},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t, options{})
+			user := r.AddUser(ada, nil)
+			expect.Must(r.list(plugins.ListRequest{Attributes: []string{workEmail}}))(t)
+			scim.AgeListings(r.c, c.age)
+			if c.byHand {
+				r.EditUser(user.ID, func(doc document) {
+					doc["emails"] = []any{document{"type": "home", "value": home, "primary": true}}
+				})
+			}
+			r.SetFault(func(w http.ResponseWriter, request bridgetest.Request, app func(http.ResponseWriter)) {
+				if c.withoutPrimary == 0 || !request.IsWrite() || strings.Contains(request.Body, "primary") {
+					app(w)
+					return
+				}
+				w.WriteHeader(c.withoutPrimary)
+				_ = json.NewEncoder(w).Encode(user.Document)
+			})
+			r.Forget()
+			r.updated(plugins.Ref{ID: user.ID}, texts{workEmail: ada})
+			expect.Equal(t, "calls", r.calls(), c.calls)
+			holds(t, r.only(t, ada), texts{workEmail: ada, "emails[primary eq true].value": c.primary})
 		})
 	}
 }

@@ -26,7 +26,8 @@ func TestAnOlderListingServesOnlyToAddAnEntry(t *testing.T) {
 				var shown shownLists
 				shown.note(document{"id": "1", "emails": []any{map[string]any{"type": c.kind, "value": "old"}}}, changed)
 				time.Sleep(c.age)
-				expect.Equal(t, "the listing serves", shown.take("1", changed) != nil, c.serves)
+				lists, _ := shown.take("1", changed)
+				expect.Equal(t, "the listing serves", lists != nil, c.serves)
 			})
 		})
 	}

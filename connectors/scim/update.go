@@ -27,7 +27,7 @@ func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plug
 	for i, a := range changed {
 		changed[i].previous = req.Previous[a.name]
 	}
-	lists := c.shown.take(req.Account.ID, changed)
+	lists, old := c.shown.take(req.Account.ID, changed)
 	if changed, err = c.sendableTo(ctx, req.Account.ID, changed, lists != nil); err != nil || len(changed) == 0 {
 		return plugins.Result{}, err
 	}
@@ -39,7 +39,7 @@ func (c *connector) Update(ctx context.Context, req plugins.UpdateRequest) (plug
 		}
 		name = plugins.Value{}
 	}
-	u, f := &update{connector: c, account: req.Account, changed: changed, lists: lists}, c.features(ctx, discoveryTimeout)
+	u, f := &update{connector: c, account: req.Account, changed: changed, lists: lists, listsAreOld: old}, c.features(ctx, discoveryTimeout)
 	if c.profile.updatesByPut {
 		f.patch = no
 	}
@@ -94,6 +94,8 @@ type update struct {
 	changed []attribute
 	// lists holds the account's lists, if it has just been shown.
 	lists document
+	// listsAreOld is set if someone may have added to them since.
+	listsAreOld bool
 }
 
 func (u *update) edit(user document) (changed bool, err error) {
@@ -110,7 +112,7 @@ func (u *update) byPatch(ctx context.Context) (reply, error) {
 	var sent []operation
 	if direct, ok := u.operationsWithoutRead(); ok {
 		sent = direct
-		if r, err = u.patch(ctx, u.users, u.account.ID, direct...); !u.missedTarget(r, err) {
+		if r, err = u.patch(ctx, u.users, u.account.ID, direct...); !u.missedTarget(r, err) && !u.droppedEmail(r, err) {
 			return r, err
 		}
 	}
@@ -153,12 +155,31 @@ func (u *update) operationsWithoutRead() (operations []operation, ok bool) {
 	}
 	if len(entries) > 0 {
 		after := u.lists.Clone()
-		if writeAll(after, entries) != nil {
+		if u.writeEntries(after, entries) != nil {
 			return nil, false
 		}
 		operations = append(operations, operationsBetween(u.lists, after, entries, false)...)
 	}
 	return operations, len(operations) > 0
+}
+
+// writeEntries makes no email primary on the strength of old lists. That would demote an email that was added by hand since.
+func (u *update) writeEntries(lists document, entries []attribute) error {
+	if !u.listsAreOld {
+		return writeAll(lists, entries)
+	}
+	for _, a := range entries {
+		if err := a.write(lists); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// droppedEmail reports whether the app may have ignored a first email because it was not marked as primary.
+func (u *update) droppedEmail(r reply, err error) bool {
+	setsEmail := func(a attribute) bool { return strings.HasPrefix(a.String(), "emails[") && !a.value.IsZero() }
+	return err == nil && u.listsAreOld && slices.ContainsFunc(u.changed, setsEmail) && u.users.isFullResource(r.doc) && len(listOf(r.doc.Value("emails"))) == 0
 }
 
 func isBadRequest(r reply, err error) bool {
