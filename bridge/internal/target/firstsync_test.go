@@ -8,6 +8,7 @@ import (
 
 	"github.com/scimbridge/scimbridge/internal/testutil/memapp"
 	"github.com/scimbridge/scimbridge/plugins"
+	"github.com/scimbridge/scimbridge/queue"
 )
 
 func (h *harness) wantOneAccountEach(users int) {
@@ -101,19 +102,37 @@ func TestAListingThatMayLackAccountsRulesNobodyOut(t *testing.T) {
 }
 
 func TestACreateThatMeetsAConflictFallsBackToTheSearch(t *testing.T) {
-	inProcess(t, memapp.Options{Latency: time.Second}, func(t *testing.T, h *harness) {
-		h.createUsers("user", 40)
-		h.start("concurrency = 1")
-		h.until("the first account is being made", time.Minute, func() bool { return len(h.calls("Create")) > 0 })
-		for i := 10; i < 20; i++ {
-			h.app.AddAccount(fmt.Sprint("user", i))
-		}
-		h.settleClean()
-		h.wantOneAccountEach(40)
-		if creates := len(h.calls("Create")); creates != 31 {
-			t.Errorf("got %d creates, want 30 and the one that showed the listing to be out of date", creates)
-		}
-	})
+	// Many apps answer a name that is taken with a bare 400 or 422.
+	for name, refusal := range map[string]error{"a conflict": nil, "a bare refusal": errRejected} {
+		t.Run(name, func(t *testing.T) {
+			inProcess(t, memapp.Options{Latency: time.Second}, func(t *testing.T, h *harness) {
+				for _, id := range h.createUsers("user", 40) {
+					h.setTitle(id, "Clerk")
+				}
+				h.start("concurrency = 1")
+				h.until("the first account is being made", time.Minute, func() bool { return len(h.calls("Create")) > 0 })
+				var byHand []string
+				for i := 10; i < 20; i++ {
+					byHand = append(byHand, fmt.Sprint("user", i))
+					h.app.AddAccount(fmt.Sprint("user", i))
+				}
+				h.app.SetFault(func(call memapp.Call) memapp.Fault {
+					if call.Method == "Create" && slices.Contains(byHand, call.Name) {
+						return memapp.Fault{Err: refusal}
+					}
+					return memapp.Fault{}
+				})
+				h.settleClean()
+				h.wantOneAccountEach(40)
+				if creates := len(h.calls("Create")); creates != 31 {
+					t.Errorf("got %d creates, want 30 and the one that showed the listing to be out of date", creates)
+				}
+				if adopted, failed := h.countEvents(queue.Adopted), h.countEvents(queue.Failure); adopted != 10 || failed > 0 {
+					t.Errorf("the journal has %d adoptions and %d failures, want 10 and none", adopted, failed)
+				}
+			})
+		})
+	}
 }
 
 func TestAListingDoesNotHideWhatTheBridgeHasMadeSince(t *testing.T) {

@@ -185,16 +185,17 @@ func (u *UserSync) afterFailedCreate(ctx context.Context, cause error, firstTry 
 		if conflict {
 			return u.retryUnexplainedConflict(ctx, u.Decision.Attributes, cause)
 		}
+		return cause
+	case conflict && firstTry:
+		// An account appeared after the search. No earlier try made it, so someone else did.
+		u.forgetAccount()
+	}
+	switch {
+	case u.finder != nil && Refused(cause):
+		// The listing lacked that account, and may lack others. Not every app calls a taken name a conflict.
+		u.p.searches.drop(u.finder, failedListingTTL)
+		return errAgain
 	case conflict:
-		// An account appeared after the search. Unless an earlier try made it, someone else did.
-		if firstTry {
-			u.forgetAccount()
-		}
-		if u.finder != nil {
-			// The listing lacked that account, and may lack others.
-			u.p.searches.drop(u.finder, failedListingTTL)
-			return errAgain
-		}
 		return &plugins.Error{Class: plugins.TryAgain, Err: cause}
 	}
 	return cause
