@@ -42,6 +42,8 @@ type Description struct {
 	Protect []string
 	// Limits are the app's rate limits, used unless the config has its own.
 	Limits Limits
+	// Costs lets a plan tell how long the calls take under those limits.
+	Costs Costs
 	// Concurrency is the default number of calls at once; zero means 4.
 	Concurrency int
 

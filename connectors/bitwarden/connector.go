@@ -39,6 +39,16 @@ var (
 	_ plugins.RoleEditor    = (*connector)(nil)
 )
 
+var costs = plugins.Costs{
+	Get:     plugins.Cost{Reads: 2},
+	Create:  plugins.Cost{Writes: 1},
+	Update:  plugins.Cost{Reads: 1, Writes: 1},
+	Disable: plugins.Cost{Reads: 1, Writes: 1},
+	Enable:  plugins.Cost{Reads: 1, Writes: 1},
+	Delete:  plugins.Cost{Reads: 1, Writes: 1},
+	Members: plugins.Cost{Reads: 2, Writes: 1},
+}
+
 func (c *connector) Describe() plugins.Description {
 	return plugins.Description{
 		Attributes:       []plugins.Attribute{emailMapping, {Name: externalIDAttribute, Default: "user.externalId", Match: true}},
@@ -48,6 +58,7 @@ func (c *connector) Describe() plugins.Description {
 		Invites:          true,
 		ListShowsMatches: true,
 		Limits:           c.limits,
+		Costs:            costs,
 		Groups:           plugins.GroupRules{Mode: plugins.GroupsMirror},
 	}
 }

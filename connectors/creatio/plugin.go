@@ -67,6 +67,17 @@ func open(_ context.Context, config *plugins.Config) (plugins.Connector, error) 
 	}, nil
 }
 
+var costs = plugins.Costs{
+	Get:     plugins.Cost{Reads: 2},
+	Create:  plugins.Cost{Reads: 3, Writes: 3},
+	Update:  plugins.Cost{Reads: 2, Writes: 1},
+	Disable: plugins.Cost{Reads: 2, Writes: 1},
+	Enable:  plugins.Cost{Reads: 1, Writes: 1},
+	Delete:  plugins.Cost{Reads: 2, Writes: 2},
+	Members: plugins.Cost{Writes: 2},
+	License: plugins.Cost{Reads: 1, Writes: 1},
+}
+
 func (c *connector) Describe() plugins.Description {
 	protect := []string{"Supervisor", supervisor}
 	if c.site.forms != nil {
@@ -79,6 +90,7 @@ func (c *connector) Describe() plugins.Description {
 		OnDelete:          plugins.Disable,
 		OwnMatching:       true,
 		Protect:           protect,
+		Costs:             costs,
 		CannotSetPassword: "some versions of Creatio write a password that is set through the API to their log",
 		Groups: plugins.GroupRules{
 			Mode:            plugins.GroupsReview,

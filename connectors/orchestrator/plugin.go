@@ -145,6 +145,17 @@ func isGUID(text string) bool {
 	return len(text) == len(uuid.Nil.String()) && uuid.Validate(text) == nil
 }
 
+var costs = plugins.Costs{
+	Get:     plugins.Cost{Reads: 2},
+	Create:  plugins.Cost{Writes: 2},
+	Update:  plugins.Cost{Reads: 1, Writes: 1},
+	Disable: plugins.Cost{Reads: 3, Writes: 1},
+	Enable:  plugins.Cost{Reads: 2, Writes: 1},
+	Delete:  plugins.Cost{Reads: 3, Writes: 2},
+	Members: plugins.Cost{Reads: 1, Writes: 1},
+	License: plugins.Cost{Reads: 2, Writes: 1},
+}
+
 func (c *connector) Describe() plugins.Description {
 	const everyTenant = "A UiPath account belongs to the organisation, so disabling or deleting it ends access to every tenant. "
 	d := plugins.Description{
@@ -158,6 +169,7 @@ func (c *connector) Describe() plugins.Description {
 			{Name: surname, Default: "user.name.familyName"},
 		},
 		ListShowsMatches: true,
+		Costs:            costs,
 		OnDeactivate:     plugins.Disable,
 		OnDelete:         plugins.Delete,
 		RevokeWarning:    everyTenant + "Its licences are released, and do not come back with it.",

@@ -239,16 +239,12 @@ func TestALeaverOvertakesTheBatches(t *testing.T) {
 func TestStatusCountsABatchAsOneCall(t *testing.T) {
 	slow := batching
 	slow.Latency = 10 * time.Second
-	inProcess(t, slow, func(t *testing.T, h *harness) {
+	inProcess(t, slow, func(_ *testing.T, h *harness) {
 		ids := h.withAccounts(100)
 		h.start("concurrency = 1")
 		h.createGroup("Staff", ids...)
 		h.createGroup("Everyone", ids...)
 		h.until("some batches are through", settleTimeout, func() bool { return len(h.calls("AddMembers")) > 10 })
-		estimate, asked := time.Duration(h.status().SecondsToDrain)*time.Second, time.Now()
-		h.settleClean()
-		if took := time.Since(asked); estimate < took*2/3 || estimate > took*3/2 {
-			t.Errorf("the status said %s, and it took %s", estimate, took)
-		}
+		h.wantTrueEstimate()
 	})
 }

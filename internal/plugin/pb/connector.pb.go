@@ -903,6 +903,158 @@ func (x *Limits) GetWrites() *Limit {
 	return nil
 }
 
+type Cost struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Reads         int64                  `protobuf:"varint,1,opt,name=reads,proto3" json:"reads,omitempty"`
+	Writes        int64                  `protobuf:"varint,2,opt,name=writes,proto3" json:"writes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Cost) Reset() {
+	*x = Cost{}
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Cost) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Cost) ProtoMessage() {}
+
+func (x *Cost) ProtoReflect() protoreflect.Message {
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Cost.ProtoReflect.Descriptor instead.
+func (*Cost) Descriptor() ([]byte, []int) {
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *Cost) GetReads() int64 {
+	if x != nil {
+		return x.Reads
+	}
+	return 0
+}
+
+func (x *Cost) GetWrites() int64 {
+	if x != nil {
+		return x.Writes
+	}
+	return 0
+}
+
+type Costs struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Get           *Cost                  `protobuf:"bytes,1,opt,name=get,proto3" json:"get,omitempty"`
+	Create        *Cost                  `protobuf:"bytes,2,opt,name=create,proto3" json:"create,omitempty"`
+	Update        *Cost                  `protobuf:"bytes,3,opt,name=update,proto3" json:"update,omitempty"`
+	Disable       *Cost                  `protobuf:"bytes,4,opt,name=disable,proto3" json:"disable,omitempty"`
+	Enable        *Cost                  `protobuf:"bytes,5,opt,name=enable,proto3" json:"enable,omitempty"`
+	Delete        *Cost                  `protobuf:"bytes,6,opt,name=delete,proto3" json:"delete,omitempty"`
+	Members       *Cost                  `protobuf:"bytes,7,opt,name=members,proto3" json:"members,omitempty"`
+	License       *Cost                  `protobuf:"bytes,8,opt,name=license,proto3" json:"license,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Costs) Reset() {
+	*x = Costs{}
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Costs) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Costs) ProtoMessage() {}
+
+func (x *Costs) ProtoReflect() protoreflect.Message {
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Costs.ProtoReflect.Descriptor instead.
+func (*Costs) Descriptor() ([]byte, []int) {
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Costs) GetGet() *Cost {
+	if x != nil {
+		return x.Get
+	}
+	return nil
+}
+
+func (x *Costs) GetCreate() *Cost {
+	if x != nil {
+		return x.Create
+	}
+	return nil
+}
+
+func (x *Costs) GetUpdate() *Cost {
+	if x != nil {
+		return x.Update
+	}
+	return nil
+}
+
+func (x *Costs) GetDisable() *Cost {
+	if x != nil {
+		return x.Disable
+	}
+	return nil
+}
+
+func (x *Costs) GetEnable() *Cost {
+	if x != nil {
+		return x.Enable
+	}
+	return nil
+}
+
+func (x *Costs) GetDelete() *Cost {
+	if x != nil {
+		return x.Delete
+	}
+	return nil
+}
+
+func (x *Costs) GetMembers() *Cost {
+	if x != nil {
+		return x.Members
+	}
+	return nil
+}
+
+func (x *Costs) GetLicense() *Cost {
+	if x != nil {
+		return x.License
+	}
+	return nil
+}
+
 type Description struct {
 	state             protoimpl.MessageState `protogen:"open.v1"`
 	Attributes        []*Attribute           `protobuf:"bytes,1,rep,name=attributes,proto3" json:"attributes,omitempty"`
@@ -924,13 +1076,14 @@ type Description struct {
 	Invites           bool                   `protobuf:"varint,17,opt,name=invites,proto3" json:"invites,omitempty"`
 	ListShowsMatches  bool                   `protobuf:"varint,18,opt,name=list_shows_matches,json=listShowsMatches,proto3" json:"list_shows_matches,omitempty"`
 	ListRespells      bool                   `protobuf:"varint,19,opt,name=list_respells,json=listRespells,proto3" json:"list_respells,omitempty"`
+	Costs             *Costs                 `protobuf:"bytes,20,opt,name=costs,proto3" json:"costs,omitempty"`
 	unknownFields     protoimpl.UnknownFields
 	sizeCache         protoimpl.SizeCache
 }
 
 func (x *Description) Reset() {
 	*x = Description{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[12]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -942,7 +1095,7 @@ func (x *Description) String() string {
 func (*Description) ProtoMessage() {}
 
 func (x *Description) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[12]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -955,7 +1108,7 @@ func (x *Description) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Description.ProtoReflect.Descriptor instead.
 func (*Description) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{12}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Description) GetAttributes() []*Attribute {
@@ -1091,6 +1244,13 @@ func (x *Description) GetListRespells() bool {
 	return false
 }
 
+func (x *Description) GetCosts() *Costs {
+	if x != nil {
+		return x.Costs
+	}
+	return nil
+}
+
 type Attribute struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
@@ -1105,7 +1265,7 @@ type Attribute struct {
 
 func (x *Attribute) Reset() {
 	*x = Attribute{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[13]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1117,7 +1277,7 @@ func (x *Attribute) String() string {
 func (*Attribute) ProtoMessage() {}
 
 func (x *Attribute) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[13]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1130,7 +1290,7 @@ func (x *Attribute) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Attribute.ProtoReflect.Descriptor instead.
 func (*Attribute) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{13}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Attribute) GetName() string {
@@ -1196,7 +1356,7 @@ type GroupRules struct {
 
 func (x *GroupRules) Reset() {
 	*x = GroupRules{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[14]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1208,7 +1368,7 @@ func (x *GroupRules) String() string {
 func (*GroupRules) ProtoMessage() {}
 
 func (x *GroupRules) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[14]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1221,7 +1381,7 @@ func (x *GroupRules) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupRules.ProtoReflect.Descriptor instead.
 func (*GroupRules) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{14}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *GroupRules) GetMode() string {
@@ -1326,7 +1486,7 @@ type Ref struct {
 
 func (x *Ref) Reset() {
 	*x = Ref{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[15]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1338,7 +1498,7 @@ func (x *Ref) String() string {
 func (*Ref) ProtoMessage() {}
 
 func (x *Ref) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[15]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1351,7 +1511,7 @@ func (x *Ref) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ref.ProtoReflect.Descriptor instead.
 func (*Ref) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{15}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Ref) GetId() string {
@@ -1396,7 +1556,7 @@ type Account struct {
 
 func (x *Account) Reset() {
 	*x = Account{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[16]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1408,7 +1568,7 @@ func (x *Account) String() string {
 func (*Account) ProtoMessage() {}
 
 func (x *Account) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[16]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1421,7 +1581,7 @@ func (x *Account) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Account.ProtoReflect.Descriptor instead.
 func (*Account) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{16}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Account) GetRef() *Ref {
@@ -1527,7 +1687,7 @@ type FindRequest struct {
 
 func (x *FindRequest) Reset() {
 	*x = FindRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[17]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1539,7 +1699,7 @@ func (x *FindRequest) String() string {
 func (*FindRequest) ProtoMessage() {}
 
 func (x *FindRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[17]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1552,7 +1712,7 @@ func (x *FindRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindRequest.ProtoReflect.Descriptor instead.
 func (*FindRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{17}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *FindRequest) GetAttributes() []*NamedValue {
@@ -1593,7 +1753,7 @@ type FindResponse struct {
 
 func (x *FindResponse) Reset() {
 	*x = FindResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[18]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1605,7 +1765,7 @@ func (x *FindResponse) String() string {
 func (*FindResponse) ProtoMessage() {}
 
 func (x *FindResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[18]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1618,7 +1778,7 @@ func (x *FindResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FindResponse.ProtoReflect.Descriptor instead.
 func (*FindResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{18}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *FindResponse) GetMatch() *Account {
@@ -1647,7 +1807,7 @@ type AccountRequest struct {
 
 func (x *AccountRequest) Reset() {
 	*x = AccountRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[19]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1659,7 +1819,7 @@ func (x *AccountRequest) String() string {
 func (*AccountRequest) ProtoMessage() {}
 
 func (x *AccountRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[19]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1672,7 +1832,7 @@ func (x *AccountRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AccountRequest.ProtoReflect.Descriptor instead.
 func (*AccountRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{19}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *AccountRequest) GetAccount() *Ref {
@@ -1716,7 +1876,7 @@ type CreateRequest struct {
 
 func (x *CreateRequest) Reset() {
 	*x = CreateRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[20]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1728,7 +1888,7 @@ func (x *CreateRequest) String() string {
 func (*CreateRequest) ProtoMessage() {}
 
 func (x *CreateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[20]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1741,7 +1901,7 @@ func (x *CreateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateRequest.ProtoReflect.Descriptor instead.
 func (*CreateRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{20}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *CreateRequest) GetAttributes() []*NamedValue {
@@ -1792,7 +1952,7 @@ type UpdateRequest struct {
 
 func (x *UpdateRequest) Reset() {
 	*x = UpdateRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[21]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1804,7 +1964,7 @@ func (x *UpdateRequest) String() string {
 func (*UpdateRequest) ProtoMessage() {}
 
 func (x *UpdateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[21]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1817,7 +1977,7 @@ func (x *UpdateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use UpdateRequest.ProtoReflect.Descriptor instead.
 func (*UpdateRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{21}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *UpdateRequest) GetAccount() *Ref {
@@ -1865,7 +2025,7 @@ type LicenseRequest struct {
 
 func (x *LicenseRequest) Reset() {
 	*x = LicenseRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[22]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1877,7 +2037,7 @@ func (x *LicenseRequest) String() string {
 func (*LicenseRequest) ProtoMessage() {}
 
 func (x *LicenseRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[22]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1890,7 +2050,7 @@ func (x *LicenseRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use LicenseRequest.ProtoReflect.Descriptor instead.
 func (*LicenseRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{22}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *LicenseRequest) GetAccount() *Ref {
@@ -1917,7 +2077,7 @@ type PasswordRequest struct {
 
 func (x *PasswordRequest) Reset() {
 	*x = PasswordRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[23]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1929,7 +2089,7 @@ func (x *PasswordRequest) String() string {
 func (*PasswordRequest) ProtoMessage() {}
 
 func (x *PasswordRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[23]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1942,7 +2102,7 @@ func (x *PasswordRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PasswordRequest.ProtoReflect.Descriptor instead.
 func (*PasswordRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{23}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *PasswordRequest) GetAccount() *Ref {
@@ -1971,7 +2131,7 @@ type Result struct {
 
 func (x *Result) Reset() {
 	*x = Result{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[24]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1983,7 +2143,7 @@ func (x *Result) String() string {
 func (*Result) ProtoMessage() {}
 
 func (x *Result) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[24]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1996,7 +2156,7 @@ func (x *Result) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Result.ProtoReflect.Descriptor instead.
 func (*Result) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{24}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Result) GetAccount() *Ref {
@@ -2039,7 +2199,7 @@ type ListRequest struct {
 
 func (x *ListRequest) Reset() {
 	*x = ListRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[25]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2051,7 +2211,7 @@ func (x *ListRequest) String() string {
 func (*ListRequest) ProtoMessage() {}
 
 func (x *ListRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[25]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2064,7 +2224,7 @@ func (x *ListRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListRequest.ProtoReflect.Descriptor instead.
 func (*ListRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{25}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *ListRequest) GetCursor() []byte {
@@ -2106,7 +2266,7 @@ type ListResponse struct {
 
 func (x *ListResponse) Reset() {
 	*x = ListResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[26]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2118,7 +2278,7 @@ func (x *ListResponse) String() string {
 func (*ListResponse) ProtoMessage() {}
 
 func (x *ListResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[26]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2131,7 +2291,7 @@ func (x *ListResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListResponse.ProtoReflect.Descriptor instead.
 func (*ListResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{26}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *ListResponse) GetAccounts() []*Account {
@@ -2165,7 +2325,7 @@ type AdviceRequest struct {
 
 func (x *AdviceRequest) Reset() {
 	*x = AdviceRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[27]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2177,7 +2337,7 @@ func (x *AdviceRequest) String() string {
 func (*AdviceRequest) ProtoMessage() {}
 
 func (x *AdviceRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[27]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2190,7 +2350,7 @@ func (x *AdviceRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AdviceRequest.ProtoReflect.Descriptor instead.
 func (*AdviceRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{27}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *AdviceRequest) GetAttributes() []string {
@@ -2216,7 +2376,7 @@ type Advice struct {
 
 func (x *Advice) Reset() {
 	*x = Advice{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[28]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2228,7 +2388,7 @@ func (x *Advice) String() string {
 func (*Advice) ProtoMessage() {}
 
 func (x *Advice) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[28]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2241,7 +2401,7 @@ func (x *Advice) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Advice.ProtoReflect.Descriptor instead.
 func (*Advice) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{28}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Advice) GetNotes() []*Note {
@@ -2262,7 +2422,7 @@ type Note struct {
 
 func (x *Note) Reset() {
 	*x = Note{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[29]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2274,7 +2434,7 @@ func (x *Note) String() string {
 func (*Note) ProtoMessage() {}
 
 func (x *Note) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[29]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2287,7 +2447,7 @@ func (x *Note) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Note.ProtoReflect.Descriptor instead.
 func (*Note) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{29}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Note) GetAttribute() string {
@@ -2323,7 +2483,7 @@ type Role struct {
 
 func (x *Role) Reset() {
 	*x = Role{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[30]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2335,7 +2495,7 @@ func (x *Role) String() string {
 func (*Role) ProtoMessage() {}
 
 func (x *Role) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[30]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2348,7 +2508,7 @@ func (x *Role) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Role.ProtoReflect.Descriptor instead.
 func (*Role) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{30}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Role) GetId() string {
@@ -2389,7 +2549,7 @@ type RolesRequest struct {
 
 func (x *RolesRequest) Reset() {
 	*x = RolesRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[31]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2401,7 +2561,7 @@ func (x *RolesRequest) String() string {
 func (*RolesRequest) ProtoMessage() {}
 
 func (x *RolesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[31]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2414,7 +2574,7 @@ func (x *RolesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RolesRequest.ProtoReflect.Descriptor instead.
 func (*RolesRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{31}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *RolesRequest) GetName() string {
@@ -2440,7 +2600,7 @@ type RolesResponse struct {
 
 func (x *RolesResponse) Reset() {
 	*x = RolesResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[32]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2452,7 +2612,7 @@ func (x *RolesResponse) String() string {
 func (*RolesResponse) ProtoMessage() {}
 
 func (x *RolesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[32]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2465,7 +2625,7 @@ func (x *RolesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RolesResponse.ProtoReflect.Descriptor instead.
 func (*RolesResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{32}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *RolesResponse) GetRoles() []*Role {
@@ -2485,7 +2645,7 @@ type MembershipRequest struct {
 
 func (x *MembershipRequest) Reset() {
 	*x = MembershipRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[33]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2497,7 +2657,7 @@ func (x *MembershipRequest) String() string {
 func (*MembershipRequest) ProtoMessage() {}
 
 func (x *MembershipRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[33]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2510,7 +2670,7 @@ func (x *MembershipRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembershipRequest.ProtoReflect.Descriptor instead.
 func (*MembershipRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{33}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *MembershipRequest) GetAccount() *Ref {
@@ -2537,7 +2697,7 @@ type MembersRequest struct {
 
 func (x *MembersRequest) Reset() {
 	*x = MembersRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[34]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2549,7 +2709,7 @@ func (x *MembersRequest) String() string {
 func (*MembersRequest) ProtoMessage() {}
 
 func (x *MembersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[34]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2562,7 +2722,7 @@ func (x *MembersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembersRequest.ProtoReflect.Descriptor instead.
 func (*MembersRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{34}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *MembersRequest) GetRole() *Role {
@@ -2588,7 +2748,7 @@ type MembersResponse struct {
 
 func (x *MembersResponse) Reset() {
 	*x = MembersResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[35]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2600,7 +2760,7 @@ func (x *MembersResponse) String() string {
 func (*MembersResponse) ProtoMessage() {}
 
 func (x *MembersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[35]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2613,7 +2773,7 @@ func (x *MembersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MembersResponse.ProtoReflect.Descriptor instead.
 func (*MembersResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{35}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *MembersResponse) GetDone() []string {
@@ -2633,7 +2793,7 @@ type CreateRoleRequest struct {
 
 func (x *CreateRoleRequest) Reset() {
 	*x = CreateRoleRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[36]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2645,7 +2805,7 @@ func (x *CreateRoleRequest) String() string {
 func (*CreateRoleRequest) ProtoMessage() {}
 
 func (x *CreateRoleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[36]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2658,7 +2818,7 @@ func (x *CreateRoleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateRoleRequest.ProtoReflect.Descriptor instead.
 func (*CreateRoleRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{36}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{38}
 }
 
 func (x *CreateRoleRequest) GetRole() *Role {
@@ -2684,7 +2844,7 @@ type RoleRequest struct {
 
 func (x *RoleRequest) Reset() {
 	*x = RoleRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[37]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2696,7 +2856,7 @@ func (x *RoleRequest) String() string {
 func (*RoleRequest) ProtoMessage() {}
 
 func (x *RoleRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[37]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2709,7 +2869,7 @@ func (x *RoleRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RoleRequest.ProtoReflect.Descriptor instead.
 func (*RoleRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{37}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *RoleRequest) GetRole() *Role {
@@ -2728,7 +2888,7 @@ type DeleteRoleResponse struct {
 
 func (x *DeleteRoleResponse) Reset() {
 	*x = DeleteRoleResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[38]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2740,7 +2900,7 @@ func (x *DeleteRoleResponse) String() string {
 func (*DeleteRoleResponse) ProtoMessage() {}
 
 func (x *DeleteRoleResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[38]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2753,7 +2913,7 @@ func (x *DeleteRoleResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteRoleResponse.ProtoReflect.Descriptor instead.
 func (*DeleteRoleResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{38}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *DeleteRoleResponse) GetKept() string {
@@ -2774,7 +2934,7 @@ type SourceDescription struct {
 
 func (x *SourceDescription) Reset() {
 	*x = SourceDescription{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[39]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2786,7 +2946,7 @@ func (x *SourceDescription) String() string {
 func (*SourceDescription) ProtoMessage() {}
 
 func (x *SourceDescription) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[39]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2799,7 +2959,7 @@ func (x *SourceDescription) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SourceDescription.ProtoReflect.Descriptor instead.
 func (*SourceDescription) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{39}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *SourceDescription) GetPoll() *durationpb.Duration {
@@ -2834,7 +2994,7 @@ type ReadRequest struct {
 
 func (x *ReadRequest) Reset() {
 	*x = ReadRequest{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[40]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2846,7 +3006,7 @@ func (x *ReadRequest) String() string {
 func (*ReadRequest) ProtoMessage() {}
 
 func (x *ReadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[40]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2859,7 +3019,7 @@ func (x *ReadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadRequest.ProtoReflect.Descriptor instead.
 func (*ReadRequest) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{40}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{42}
 }
 
 func (x *ReadRequest) GetCursor() []byte {
@@ -2897,7 +3057,7 @@ type ReadResponse struct {
 
 func (x *ReadResponse) Reset() {
 	*x = ReadResponse{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[41]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2909,7 +3069,7 @@ func (x *ReadResponse) String() string {
 func (*ReadResponse) ProtoMessage() {}
 
 func (x *ReadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[41]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2922,7 +3082,7 @@ func (x *ReadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadResponse.ProtoReflect.Descriptor instead.
 func (*ReadResponse) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{41}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *ReadResponse) GetUsers() []*Record {
@@ -2986,7 +3146,7 @@ type Record struct {
 
 func (x *Record) Reset() {
 	*x = Record{}
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[42]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2998,7 +3158,7 @@ func (x *Record) String() string {
 func (*Record) ProtoMessage() {}
 
 func (x *Record) ProtoReflect() protoreflect.Message {
-	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[42]
+	mi := &file_scimbridge_connector_v1_connector_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3011,7 +3171,7 @@ func (x *Record) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Record.ProtoReflect.Descriptor instead.
 func (*Record) Descriptor() ([]byte, []int) {
-	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{42}
+	return file_scimbridge_connector_v1_connector_proto_rawDescGZIP(), []int{44}
 }
 
 func (x *Record) GetId() string {
@@ -3132,7 +3292,19 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\x03per\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x03per\"v\n" +
 	"\x06Limits\x124\n" +
 	"\x05reads\x18\x01 \x01(\v2\x1e.scimbridge.connector.v1.LimitR\x05reads\x126\n" +
-	"\x06writes\x18\x02 \x01(\v2\x1e.scimbridge.connector.v1.LimitR\x06writes\"\x87\x06\n" +
+	"\x06writes\x18\x02 \x01(\v2\x1e.scimbridge.connector.v1.LimitR\x06writes\"4\n" +
+	"\x04Cost\x12\x14\n" +
+	"\x05reads\x18\x01 \x01(\x03R\x05reads\x12\x16\n" +
+	"\x06writes\x18\x02 \x01(\x03R\x06writes\"\xbf\x03\n" +
+	"\x05Costs\x12/\n" +
+	"\x03get\x18\x01 \x01(\v2\x1d.scimbridge.connector.v1.CostR\x03get\x125\n" +
+	"\x06create\x18\x02 \x01(\v2\x1d.scimbridge.connector.v1.CostR\x06create\x125\n" +
+	"\x06update\x18\x03 \x01(\v2\x1d.scimbridge.connector.v1.CostR\x06update\x127\n" +
+	"\adisable\x18\x04 \x01(\v2\x1d.scimbridge.connector.v1.CostR\adisable\x125\n" +
+	"\x06enable\x18\x05 \x01(\v2\x1d.scimbridge.connector.v1.CostR\x06enable\x125\n" +
+	"\x06delete\x18\x06 \x01(\v2\x1d.scimbridge.connector.v1.CostR\x06delete\x127\n" +
+	"\amembers\x18\a \x01(\v2\x1d.scimbridge.connector.v1.CostR\amembers\x127\n" +
+	"\alicense\x18\b \x01(\v2\x1d.scimbridge.connector.v1.CostR\alicense\"\xbd\x06\n" +
 	"\vDescription\x12B\n" +
 	"\n" +
 	"attributes\x18\x01 \x03(\v2\".scimbridge.connector.v1.AttributeR\n" +
@@ -3156,7 +3328,8 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\fown_matching\x18\x10 \x01(\bR\vownMatching\x12\x18\n" +
 	"\ainvites\x18\x11 \x01(\bR\ainvites\x12,\n" +
 	"\x12list_shows_matches\x18\x12 \x01(\bR\x10listShowsMatches\x12#\n" +
-	"\rlist_respells\x18\x13 \x01(\bR\flistRespells\"\x96\x01\n" +
+	"\rlist_respells\x18\x13 \x01(\bR\flistRespells\x124\n" +
+	"\x05costs\x18\x14 \x01(\v2\x1e.scimbridge.connector.v1.CostsR\x05costs\"\x96\x01\n" +
 	"\tAttribute\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
 	"\adefault\x18\x02 \x01(\tR\adefault\x12\x1a\n" +
@@ -3394,7 +3567,7 @@ func file_scimbridge_connector_v1_connector_proto_rawDescGZIP() []byte {
 }
 
 var file_scimbridge_connector_v1_connector_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_scimbridge_connector_v1_connector_proto_msgTypes = make([]protoimpl.MessageInfo, 43)
+var file_scimbridge_connector_v1_connector_proto_msgTypes = make([]protoimpl.MessageInfo, 45)
 var file_scimbridge_connector_v1_connector_proto_goTypes = []any{
 	(Class)(0),                  // 0: scimbridge.connector.v1.Class
 	(SettingType)(0),            // 1: scimbridge.connector.v1.SettingType
@@ -3410,148 +3583,159 @@ var file_scimbridge_connector_v1_connector_proto_goTypes = []any{
 	(*ProgressResponse)(nil),    // 11: scimbridge.connector.v1.ProgressResponse
 	(*Limit)(nil),               // 12: scimbridge.connector.v1.Limit
 	(*Limits)(nil),              // 13: scimbridge.connector.v1.Limits
-	(*Description)(nil),         // 14: scimbridge.connector.v1.Description
-	(*Attribute)(nil),           // 15: scimbridge.connector.v1.Attribute
-	(*GroupRules)(nil),          // 16: scimbridge.connector.v1.GroupRules
-	(*Ref)(nil),                 // 17: scimbridge.connector.v1.Ref
-	(*Account)(nil),             // 18: scimbridge.connector.v1.Account
-	(*FindRequest)(nil),         // 19: scimbridge.connector.v1.FindRequest
-	(*FindResponse)(nil),        // 20: scimbridge.connector.v1.FindResponse
-	(*AccountRequest)(nil),      // 21: scimbridge.connector.v1.AccountRequest
-	(*CreateRequest)(nil),       // 22: scimbridge.connector.v1.CreateRequest
-	(*UpdateRequest)(nil),       // 23: scimbridge.connector.v1.UpdateRequest
-	(*LicenseRequest)(nil),      // 24: scimbridge.connector.v1.LicenseRequest
-	(*PasswordRequest)(nil),     // 25: scimbridge.connector.v1.PasswordRequest
-	(*Result)(nil),              // 26: scimbridge.connector.v1.Result
-	(*ListRequest)(nil),         // 27: scimbridge.connector.v1.ListRequest
-	(*ListResponse)(nil),        // 28: scimbridge.connector.v1.ListResponse
-	(*AdviceRequest)(nil),       // 29: scimbridge.connector.v1.AdviceRequest
-	(*Advice)(nil),              // 30: scimbridge.connector.v1.Advice
-	(*Note)(nil),                // 31: scimbridge.connector.v1.Note
-	(*Role)(nil),                // 32: scimbridge.connector.v1.Role
-	(*RolesRequest)(nil),        // 33: scimbridge.connector.v1.RolesRequest
-	(*RolesResponse)(nil),       // 34: scimbridge.connector.v1.RolesResponse
-	(*MembershipRequest)(nil),   // 35: scimbridge.connector.v1.MembershipRequest
-	(*MembersRequest)(nil),      // 36: scimbridge.connector.v1.MembersRequest
-	(*MembersResponse)(nil),     // 37: scimbridge.connector.v1.MembersResponse
-	(*CreateRoleRequest)(nil),   // 38: scimbridge.connector.v1.CreateRoleRequest
-	(*RoleRequest)(nil),         // 39: scimbridge.connector.v1.RoleRequest
-	(*DeleteRoleResponse)(nil),  // 40: scimbridge.connector.v1.DeleteRoleResponse
-	(*SourceDescription)(nil),   // 41: scimbridge.connector.v1.SourceDescription
-	(*ReadRequest)(nil),         // 42: scimbridge.connector.v1.ReadRequest
-	(*ReadResponse)(nil),        // 43: scimbridge.connector.v1.ReadResponse
-	(*Record)(nil),              // 44: scimbridge.connector.v1.Record
-	(*durationpb.Duration)(nil), // 45: google.protobuf.Duration
+	(*Cost)(nil),                // 14: scimbridge.connector.v1.Cost
+	(*Costs)(nil),               // 15: scimbridge.connector.v1.Costs
+	(*Description)(nil),         // 16: scimbridge.connector.v1.Description
+	(*Attribute)(nil),           // 17: scimbridge.connector.v1.Attribute
+	(*GroupRules)(nil),          // 18: scimbridge.connector.v1.GroupRules
+	(*Ref)(nil),                 // 19: scimbridge.connector.v1.Ref
+	(*Account)(nil),             // 20: scimbridge.connector.v1.Account
+	(*FindRequest)(nil),         // 21: scimbridge.connector.v1.FindRequest
+	(*FindResponse)(nil),        // 22: scimbridge.connector.v1.FindResponse
+	(*AccountRequest)(nil),      // 23: scimbridge.connector.v1.AccountRequest
+	(*CreateRequest)(nil),       // 24: scimbridge.connector.v1.CreateRequest
+	(*UpdateRequest)(nil),       // 25: scimbridge.connector.v1.UpdateRequest
+	(*LicenseRequest)(nil),      // 26: scimbridge.connector.v1.LicenseRequest
+	(*PasswordRequest)(nil),     // 27: scimbridge.connector.v1.PasswordRequest
+	(*Result)(nil),              // 28: scimbridge.connector.v1.Result
+	(*ListRequest)(nil),         // 29: scimbridge.connector.v1.ListRequest
+	(*ListResponse)(nil),        // 30: scimbridge.connector.v1.ListResponse
+	(*AdviceRequest)(nil),       // 31: scimbridge.connector.v1.AdviceRequest
+	(*Advice)(nil),              // 32: scimbridge.connector.v1.Advice
+	(*Note)(nil),                // 33: scimbridge.connector.v1.Note
+	(*Role)(nil),                // 34: scimbridge.connector.v1.Role
+	(*RolesRequest)(nil),        // 35: scimbridge.connector.v1.RolesRequest
+	(*RolesResponse)(nil),       // 36: scimbridge.connector.v1.RolesResponse
+	(*MembershipRequest)(nil),   // 37: scimbridge.connector.v1.MembershipRequest
+	(*MembersRequest)(nil),      // 38: scimbridge.connector.v1.MembersRequest
+	(*MembersResponse)(nil),     // 39: scimbridge.connector.v1.MembersResponse
+	(*CreateRoleRequest)(nil),   // 40: scimbridge.connector.v1.CreateRoleRequest
+	(*RoleRequest)(nil),         // 41: scimbridge.connector.v1.RoleRequest
+	(*DeleteRoleResponse)(nil),  // 42: scimbridge.connector.v1.DeleteRoleResponse
+	(*SourceDescription)(nil),   // 43: scimbridge.connector.v1.SourceDescription
+	(*ReadRequest)(nil),         // 44: scimbridge.connector.v1.ReadRequest
+	(*ReadResponse)(nil),        // 45: scimbridge.connector.v1.ReadResponse
+	(*Record)(nil),              // 46: scimbridge.connector.v1.Record
+	(*durationpb.Duration)(nil), // 47: google.protobuf.Duration
 }
 var file_scimbridge_connector_v1_connector_proto_depIdxs = []int32{
 	0,  // 0: scimbridge.connector.v1.Failure.class:type_name -> scimbridge.connector.v1.Class
-	45, // 1: scimbridge.connector.v1.Failure.wait:type_name -> google.protobuf.Duration
+	47, // 1: scimbridge.connector.v1.Failure.wait:type_name -> google.protobuf.Duration
 	5,  // 2: scimbridge.connector.v1.Failure.setting_errors:type_name -> scimbridge.connector.v1.SettingError
 	7,  // 3: scimbridge.connector.v1.Manifest.settings:type_name -> scimbridge.connector.v1.Setting
 	7,  // 4: scimbridge.connector.v1.Manifest.source_settings:type_name -> scimbridge.connector.v1.Setting
 	1,  // 5: scimbridge.connector.v1.Setting.type:type_name -> scimbridge.connector.v1.SettingType
 	3,  // 6: scimbridge.connector.v1.OpenRequest.settings:type_name -> scimbridge.connector.v1.NamedValue
 	13, // 7: scimbridge.connector.v1.OpenRequest.limits:type_name -> scimbridge.connector.v1.Limits
-	14, // 8: scimbridge.connector.v1.OpenResponse.description:type_name -> scimbridge.connector.v1.Description
-	45, // 9: scimbridge.connector.v1.OpenResponse.call_timeout:type_name -> google.protobuf.Duration
-	41, // 10: scimbridge.connector.v1.OpenResponse.source:type_name -> scimbridge.connector.v1.SourceDescription
-	45, // 11: scimbridge.connector.v1.ProgressResponse.waited:type_name -> google.protobuf.Duration
-	45, // 12: scimbridge.connector.v1.Limit.per:type_name -> google.protobuf.Duration
+	16, // 8: scimbridge.connector.v1.OpenResponse.description:type_name -> scimbridge.connector.v1.Description
+	47, // 9: scimbridge.connector.v1.OpenResponse.call_timeout:type_name -> google.protobuf.Duration
+	43, // 10: scimbridge.connector.v1.OpenResponse.source:type_name -> scimbridge.connector.v1.SourceDescription
+	47, // 11: scimbridge.connector.v1.ProgressResponse.waited:type_name -> google.protobuf.Duration
+	47, // 12: scimbridge.connector.v1.Limit.per:type_name -> google.protobuf.Duration
 	12, // 13: scimbridge.connector.v1.Limits.reads:type_name -> scimbridge.connector.v1.Limit
 	12, // 14: scimbridge.connector.v1.Limits.writes:type_name -> scimbridge.connector.v1.Limit
-	15, // 15: scimbridge.connector.v1.Description.attributes:type_name -> scimbridge.connector.v1.Attribute
-	13, // 16: scimbridge.connector.v1.Description.limits:type_name -> scimbridge.connector.v1.Limits
-	16, // 17: scimbridge.connector.v1.Description.groups:type_name -> scimbridge.connector.v1.GroupRules
-	17, // 18: scimbridge.connector.v1.Account.ref:type_name -> scimbridge.connector.v1.Ref
-	3,  // 19: scimbridge.connector.v1.Account.attributes:type_name -> scimbridge.connector.v1.NamedValue
-	3,  // 20: scimbridge.connector.v1.FindRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
-	18, // 21: scimbridge.connector.v1.FindResponse.match:type_name -> scimbridge.connector.v1.Account
-	18, // 22: scimbridge.connector.v1.FindResponse.similar:type_name -> scimbridge.connector.v1.Account
-	17, // 23: scimbridge.connector.v1.AccountRequest.account:type_name -> scimbridge.connector.v1.Ref
-	3,  // 24: scimbridge.connector.v1.AccountRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
-	32, // 25: scimbridge.connector.v1.AccountRequest.roles:type_name -> scimbridge.connector.v1.Role
-	3,  // 26: scimbridge.connector.v1.CreateRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
-	32, // 27: scimbridge.connector.v1.CreateRequest.roles:type_name -> scimbridge.connector.v1.Role
-	17, // 28: scimbridge.connector.v1.UpdateRequest.account:type_name -> scimbridge.connector.v1.Ref
-	3,  // 29: scimbridge.connector.v1.UpdateRequest.changed:type_name -> scimbridge.connector.v1.NamedValue
-	3,  // 30: scimbridge.connector.v1.UpdateRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
-	3,  // 31: scimbridge.connector.v1.UpdateRequest.previous:type_name -> scimbridge.connector.v1.NamedValue
-	17, // 32: scimbridge.connector.v1.LicenseRequest.account:type_name -> scimbridge.connector.v1.Ref
-	17, // 33: scimbridge.connector.v1.PasswordRequest.account:type_name -> scimbridge.connector.v1.Ref
-	17, // 34: scimbridge.connector.v1.Result.account:type_name -> scimbridge.connector.v1.Ref
-	18, // 35: scimbridge.connector.v1.ListResponse.accounts:type_name -> scimbridge.connector.v1.Account
-	31, // 36: scimbridge.connector.v1.Advice.notes:type_name -> scimbridge.connector.v1.Note
-	32, // 37: scimbridge.connector.v1.RolesResponse.roles:type_name -> scimbridge.connector.v1.Role
-	17, // 38: scimbridge.connector.v1.MembershipRequest.account:type_name -> scimbridge.connector.v1.Ref
-	32, // 39: scimbridge.connector.v1.MembershipRequest.role:type_name -> scimbridge.connector.v1.Role
-	32, // 40: scimbridge.connector.v1.MembersRequest.role:type_name -> scimbridge.connector.v1.Role
-	17, // 41: scimbridge.connector.v1.MembersRequest.accounts:type_name -> scimbridge.connector.v1.Ref
-	32, // 42: scimbridge.connector.v1.CreateRoleRequest.role:type_name -> scimbridge.connector.v1.Role
-	32, // 43: scimbridge.connector.v1.RoleRequest.role:type_name -> scimbridge.connector.v1.Role
-	45, // 44: scimbridge.connector.v1.SourceDescription.poll:type_name -> google.protobuf.Duration
-	45, // 45: scimbridge.connector.v1.SourceDescription.whole_every:type_name -> google.protobuf.Duration
-	13, // 46: scimbridge.connector.v1.SourceDescription.limits:type_name -> scimbridge.connector.v1.Limits
-	44, // 47: scimbridge.connector.v1.ReadResponse.users:type_name -> scimbridge.connector.v1.Record
-	44, // 48: scimbridge.connector.v1.ReadResponse.groups:type_name -> scimbridge.connector.v1.Record
-	2,  // 49: scimbridge.connector.v1.Connector.Inspect:input_type -> scimbridge.connector.v1.Empty
-	8,  // 50: scimbridge.connector.v1.Connector.Open:input_type -> scimbridge.connector.v1.OpenRequest
-	10, // 51: scimbridge.connector.v1.Connector.Progress:input_type -> scimbridge.connector.v1.ProgressRequest
-	2,  // 52: scimbridge.connector.v1.Connector.Close:input_type -> scimbridge.connector.v1.Empty
-	2,  // 53: scimbridge.connector.v1.Connector.Check:input_type -> scimbridge.connector.v1.Empty
-	19, // 54: scimbridge.connector.v1.Connector.Find:input_type -> scimbridge.connector.v1.FindRequest
-	21, // 55: scimbridge.connector.v1.Connector.Get:input_type -> scimbridge.connector.v1.AccountRequest
-	22, // 56: scimbridge.connector.v1.Connector.Create:input_type -> scimbridge.connector.v1.CreateRequest
-	23, // 57: scimbridge.connector.v1.Connector.Update:input_type -> scimbridge.connector.v1.UpdateRequest
-	21, // 58: scimbridge.connector.v1.Connector.Disable:input_type -> scimbridge.connector.v1.AccountRequest
-	21, // 59: scimbridge.connector.v1.Connector.Enable:input_type -> scimbridge.connector.v1.AccountRequest
-	21, // 60: scimbridge.connector.v1.Connector.Delete:input_type -> scimbridge.connector.v1.AccountRequest
-	27, // 61: scimbridge.connector.v1.Connector.List:input_type -> scimbridge.connector.v1.ListRequest
-	24, // 62: scimbridge.connector.v1.Connector.GrantLicense:input_type -> scimbridge.connector.v1.LicenseRequest
-	24, // 63: scimbridge.connector.v1.Connector.ReleaseLicense:input_type -> scimbridge.connector.v1.LicenseRequest
-	25, // 64: scimbridge.connector.v1.Connector.SetPassword:input_type -> scimbridge.connector.v1.PasswordRequest
-	29, // 65: scimbridge.connector.v1.Connector.Advise:input_type -> scimbridge.connector.v1.AdviceRequest
-	33, // 66: scimbridge.connector.v1.Connector.Roles:input_type -> scimbridge.connector.v1.RolesRequest
-	35, // 67: scimbridge.connector.v1.Connector.AssignRole:input_type -> scimbridge.connector.v1.MembershipRequest
-	35, // 68: scimbridge.connector.v1.Connector.RemoveRole:input_type -> scimbridge.connector.v1.MembershipRequest
-	36, // 69: scimbridge.connector.v1.Connector.AddMembers:input_type -> scimbridge.connector.v1.MembersRequest
-	36, // 70: scimbridge.connector.v1.Connector.RemoveMembers:input_type -> scimbridge.connector.v1.MembersRequest
-	36, // 71: scimbridge.connector.v1.Connector.ConfirmRemoved:input_type -> scimbridge.connector.v1.MembersRequest
-	38, // 72: scimbridge.connector.v1.Connector.CreateRole:input_type -> scimbridge.connector.v1.CreateRoleRequest
-	39, // 73: scimbridge.connector.v1.Connector.RenameRole:input_type -> scimbridge.connector.v1.RoleRequest
-	39, // 74: scimbridge.connector.v1.Connector.DeleteRole:input_type -> scimbridge.connector.v1.RoleRequest
-	42, // 75: scimbridge.connector.v1.Connector.Read:input_type -> scimbridge.connector.v1.ReadRequest
-	6,  // 76: scimbridge.connector.v1.Connector.Inspect:output_type -> scimbridge.connector.v1.Manifest
-	9,  // 77: scimbridge.connector.v1.Connector.Open:output_type -> scimbridge.connector.v1.OpenResponse
-	11, // 78: scimbridge.connector.v1.Connector.Progress:output_type -> scimbridge.connector.v1.ProgressResponse
-	2,  // 79: scimbridge.connector.v1.Connector.Close:output_type -> scimbridge.connector.v1.Empty
-	2,  // 80: scimbridge.connector.v1.Connector.Check:output_type -> scimbridge.connector.v1.Empty
-	20, // 81: scimbridge.connector.v1.Connector.Find:output_type -> scimbridge.connector.v1.FindResponse
-	18, // 82: scimbridge.connector.v1.Connector.Get:output_type -> scimbridge.connector.v1.Account
-	26, // 83: scimbridge.connector.v1.Connector.Create:output_type -> scimbridge.connector.v1.Result
-	26, // 84: scimbridge.connector.v1.Connector.Update:output_type -> scimbridge.connector.v1.Result
-	26, // 85: scimbridge.connector.v1.Connector.Disable:output_type -> scimbridge.connector.v1.Result
-	26, // 86: scimbridge.connector.v1.Connector.Enable:output_type -> scimbridge.connector.v1.Result
-	26, // 87: scimbridge.connector.v1.Connector.Delete:output_type -> scimbridge.connector.v1.Result
-	28, // 88: scimbridge.connector.v1.Connector.List:output_type -> scimbridge.connector.v1.ListResponse
-	26, // 89: scimbridge.connector.v1.Connector.GrantLicense:output_type -> scimbridge.connector.v1.Result
-	26, // 90: scimbridge.connector.v1.Connector.ReleaseLicense:output_type -> scimbridge.connector.v1.Result
-	26, // 91: scimbridge.connector.v1.Connector.SetPassword:output_type -> scimbridge.connector.v1.Result
-	30, // 92: scimbridge.connector.v1.Connector.Advise:output_type -> scimbridge.connector.v1.Advice
-	34, // 93: scimbridge.connector.v1.Connector.Roles:output_type -> scimbridge.connector.v1.RolesResponse
-	26, // 94: scimbridge.connector.v1.Connector.AssignRole:output_type -> scimbridge.connector.v1.Result
-	26, // 95: scimbridge.connector.v1.Connector.RemoveRole:output_type -> scimbridge.connector.v1.Result
-	37, // 96: scimbridge.connector.v1.Connector.AddMembers:output_type -> scimbridge.connector.v1.MembersResponse
-	37, // 97: scimbridge.connector.v1.Connector.RemoveMembers:output_type -> scimbridge.connector.v1.MembersResponse
-	37, // 98: scimbridge.connector.v1.Connector.ConfirmRemoved:output_type -> scimbridge.connector.v1.MembersResponse
-	32, // 99: scimbridge.connector.v1.Connector.CreateRole:output_type -> scimbridge.connector.v1.Role
-	2,  // 100: scimbridge.connector.v1.Connector.RenameRole:output_type -> scimbridge.connector.v1.Empty
-	40, // 101: scimbridge.connector.v1.Connector.DeleteRole:output_type -> scimbridge.connector.v1.DeleteRoleResponse
-	43, // 102: scimbridge.connector.v1.Connector.Read:output_type -> scimbridge.connector.v1.ReadResponse
-	76, // [76:103] is the sub-list for method output_type
-	49, // [49:76] is the sub-list for method input_type
-	49, // [49:49] is the sub-list for extension type_name
-	49, // [49:49] is the sub-list for extension extendee
-	0,  // [0:49] is the sub-list for field type_name
+	14, // 15: scimbridge.connector.v1.Costs.get:type_name -> scimbridge.connector.v1.Cost
+	14, // 16: scimbridge.connector.v1.Costs.create:type_name -> scimbridge.connector.v1.Cost
+	14, // 17: scimbridge.connector.v1.Costs.update:type_name -> scimbridge.connector.v1.Cost
+	14, // 18: scimbridge.connector.v1.Costs.disable:type_name -> scimbridge.connector.v1.Cost
+	14, // 19: scimbridge.connector.v1.Costs.enable:type_name -> scimbridge.connector.v1.Cost
+	14, // 20: scimbridge.connector.v1.Costs.delete:type_name -> scimbridge.connector.v1.Cost
+	14, // 21: scimbridge.connector.v1.Costs.members:type_name -> scimbridge.connector.v1.Cost
+	14, // 22: scimbridge.connector.v1.Costs.license:type_name -> scimbridge.connector.v1.Cost
+	17, // 23: scimbridge.connector.v1.Description.attributes:type_name -> scimbridge.connector.v1.Attribute
+	13, // 24: scimbridge.connector.v1.Description.limits:type_name -> scimbridge.connector.v1.Limits
+	18, // 25: scimbridge.connector.v1.Description.groups:type_name -> scimbridge.connector.v1.GroupRules
+	15, // 26: scimbridge.connector.v1.Description.costs:type_name -> scimbridge.connector.v1.Costs
+	19, // 27: scimbridge.connector.v1.Account.ref:type_name -> scimbridge.connector.v1.Ref
+	3,  // 28: scimbridge.connector.v1.Account.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	3,  // 29: scimbridge.connector.v1.FindRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	20, // 30: scimbridge.connector.v1.FindResponse.match:type_name -> scimbridge.connector.v1.Account
+	20, // 31: scimbridge.connector.v1.FindResponse.similar:type_name -> scimbridge.connector.v1.Account
+	19, // 32: scimbridge.connector.v1.AccountRequest.account:type_name -> scimbridge.connector.v1.Ref
+	3,  // 33: scimbridge.connector.v1.AccountRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	34, // 34: scimbridge.connector.v1.AccountRequest.roles:type_name -> scimbridge.connector.v1.Role
+	3,  // 35: scimbridge.connector.v1.CreateRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	34, // 36: scimbridge.connector.v1.CreateRequest.roles:type_name -> scimbridge.connector.v1.Role
+	19, // 37: scimbridge.connector.v1.UpdateRequest.account:type_name -> scimbridge.connector.v1.Ref
+	3,  // 38: scimbridge.connector.v1.UpdateRequest.changed:type_name -> scimbridge.connector.v1.NamedValue
+	3,  // 39: scimbridge.connector.v1.UpdateRequest.attributes:type_name -> scimbridge.connector.v1.NamedValue
+	3,  // 40: scimbridge.connector.v1.UpdateRequest.previous:type_name -> scimbridge.connector.v1.NamedValue
+	19, // 41: scimbridge.connector.v1.LicenseRequest.account:type_name -> scimbridge.connector.v1.Ref
+	19, // 42: scimbridge.connector.v1.PasswordRequest.account:type_name -> scimbridge.connector.v1.Ref
+	19, // 43: scimbridge.connector.v1.Result.account:type_name -> scimbridge.connector.v1.Ref
+	20, // 44: scimbridge.connector.v1.ListResponse.accounts:type_name -> scimbridge.connector.v1.Account
+	33, // 45: scimbridge.connector.v1.Advice.notes:type_name -> scimbridge.connector.v1.Note
+	34, // 46: scimbridge.connector.v1.RolesResponse.roles:type_name -> scimbridge.connector.v1.Role
+	19, // 47: scimbridge.connector.v1.MembershipRequest.account:type_name -> scimbridge.connector.v1.Ref
+	34, // 48: scimbridge.connector.v1.MembershipRequest.role:type_name -> scimbridge.connector.v1.Role
+	34, // 49: scimbridge.connector.v1.MembersRequest.role:type_name -> scimbridge.connector.v1.Role
+	19, // 50: scimbridge.connector.v1.MembersRequest.accounts:type_name -> scimbridge.connector.v1.Ref
+	34, // 51: scimbridge.connector.v1.CreateRoleRequest.role:type_name -> scimbridge.connector.v1.Role
+	34, // 52: scimbridge.connector.v1.RoleRequest.role:type_name -> scimbridge.connector.v1.Role
+	47, // 53: scimbridge.connector.v1.SourceDescription.poll:type_name -> google.protobuf.Duration
+	47, // 54: scimbridge.connector.v1.SourceDescription.whole_every:type_name -> google.protobuf.Duration
+	13, // 55: scimbridge.connector.v1.SourceDescription.limits:type_name -> scimbridge.connector.v1.Limits
+	46, // 56: scimbridge.connector.v1.ReadResponse.users:type_name -> scimbridge.connector.v1.Record
+	46, // 57: scimbridge.connector.v1.ReadResponse.groups:type_name -> scimbridge.connector.v1.Record
+	2,  // 58: scimbridge.connector.v1.Connector.Inspect:input_type -> scimbridge.connector.v1.Empty
+	8,  // 59: scimbridge.connector.v1.Connector.Open:input_type -> scimbridge.connector.v1.OpenRequest
+	10, // 60: scimbridge.connector.v1.Connector.Progress:input_type -> scimbridge.connector.v1.ProgressRequest
+	2,  // 61: scimbridge.connector.v1.Connector.Close:input_type -> scimbridge.connector.v1.Empty
+	2,  // 62: scimbridge.connector.v1.Connector.Check:input_type -> scimbridge.connector.v1.Empty
+	21, // 63: scimbridge.connector.v1.Connector.Find:input_type -> scimbridge.connector.v1.FindRequest
+	23, // 64: scimbridge.connector.v1.Connector.Get:input_type -> scimbridge.connector.v1.AccountRequest
+	24, // 65: scimbridge.connector.v1.Connector.Create:input_type -> scimbridge.connector.v1.CreateRequest
+	25, // 66: scimbridge.connector.v1.Connector.Update:input_type -> scimbridge.connector.v1.UpdateRequest
+	23, // 67: scimbridge.connector.v1.Connector.Disable:input_type -> scimbridge.connector.v1.AccountRequest
+	23, // 68: scimbridge.connector.v1.Connector.Enable:input_type -> scimbridge.connector.v1.AccountRequest
+	23, // 69: scimbridge.connector.v1.Connector.Delete:input_type -> scimbridge.connector.v1.AccountRequest
+	29, // 70: scimbridge.connector.v1.Connector.List:input_type -> scimbridge.connector.v1.ListRequest
+	26, // 71: scimbridge.connector.v1.Connector.GrantLicense:input_type -> scimbridge.connector.v1.LicenseRequest
+	26, // 72: scimbridge.connector.v1.Connector.ReleaseLicense:input_type -> scimbridge.connector.v1.LicenseRequest
+	27, // 73: scimbridge.connector.v1.Connector.SetPassword:input_type -> scimbridge.connector.v1.PasswordRequest
+	31, // 74: scimbridge.connector.v1.Connector.Advise:input_type -> scimbridge.connector.v1.AdviceRequest
+	35, // 75: scimbridge.connector.v1.Connector.Roles:input_type -> scimbridge.connector.v1.RolesRequest
+	37, // 76: scimbridge.connector.v1.Connector.AssignRole:input_type -> scimbridge.connector.v1.MembershipRequest
+	37, // 77: scimbridge.connector.v1.Connector.RemoveRole:input_type -> scimbridge.connector.v1.MembershipRequest
+	38, // 78: scimbridge.connector.v1.Connector.AddMembers:input_type -> scimbridge.connector.v1.MembersRequest
+	38, // 79: scimbridge.connector.v1.Connector.RemoveMembers:input_type -> scimbridge.connector.v1.MembersRequest
+	38, // 80: scimbridge.connector.v1.Connector.ConfirmRemoved:input_type -> scimbridge.connector.v1.MembersRequest
+	40, // 81: scimbridge.connector.v1.Connector.CreateRole:input_type -> scimbridge.connector.v1.CreateRoleRequest
+	41, // 82: scimbridge.connector.v1.Connector.RenameRole:input_type -> scimbridge.connector.v1.RoleRequest
+	41, // 83: scimbridge.connector.v1.Connector.DeleteRole:input_type -> scimbridge.connector.v1.RoleRequest
+	44, // 84: scimbridge.connector.v1.Connector.Read:input_type -> scimbridge.connector.v1.ReadRequest
+	6,  // 85: scimbridge.connector.v1.Connector.Inspect:output_type -> scimbridge.connector.v1.Manifest
+	9,  // 86: scimbridge.connector.v1.Connector.Open:output_type -> scimbridge.connector.v1.OpenResponse
+	11, // 87: scimbridge.connector.v1.Connector.Progress:output_type -> scimbridge.connector.v1.ProgressResponse
+	2,  // 88: scimbridge.connector.v1.Connector.Close:output_type -> scimbridge.connector.v1.Empty
+	2,  // 89: scimbridge.connector.v1.Connector.Check:output_type -> scimbridge.connector.v1.Empty
+	22, // 90: scimbridge.connector.v1.Connector.Find:output_type -> scimbridge.connector.v1.FindResponse
+	20, // 91: scimbridge.connector.v1.Connector.Get:output_type -> scimbridge.connector.v1.Account
+	28, // 92: scimbridge.connector.v1.Connector.Create:output_type -> scimbridge.connector.v1.Result
+	28, // 93: scimbridge.connector.v1.Connector.Update:output_type -> scimbridge.connector.v1.Result
+	28, // 94: scimbridge.connector.v1.Connector.Disable:output_type -> scimbridge.connector.v1.Result
+	28, // 95: scimbridge.connector.v1.Connector.Enable:output_type -> scimbridge.connector.v1.Result
+	28, // 96: scimbridge.connector.v1.Connector.Delete:output_type -> scimbridge.connector.v1.Result
+	30, // 97: scimbridge.connector.v1.Connector.List:output_type -> scimbridge.connector.v1.ListResponse
+	28, // 98: scimbridge.connector.v1.Connector.GrantLicense:output_type -> scimbridge.connector.v1.Result
+	28, // 99: scimbridge.connector.v1.Connector.ReleaseLicense:output_type -> scimbridge.connector.v1.Result
+	28, // 100: scimbridge.connector.v1.Connector.SetPassword:output_type -> scimbridge.connector.v1.Result
+	32, // 101: scimbridge.connector.v1.Connector.Advise:output_type -> scimbridge.connector.v1.Advice
+	36, // 102: scimbridge.connector.v1.Connector.Roles:output_type -> scimbridge.connector.v1.RolesResponse
+	28, // 103: scimbridge.connector.v1.Connector.AssignRole:output_type -> scimbridge.connector.v1.Result
+	28, // 104: scimbridge.connector.v1.Connector.RemoveRole:output_type -> scimbridge.connector.v1.Result
+	39, // 105: scimbridge.connector.v1.Connector.AddMembers:output_type -> scimbridge.connector.v1.MembersResponse
+	39, // 106: scimbridge.connector.v1.Connector.RemoveMembers:output_type -> scimbridge.connector.v1.MembersResponse
+	39, // 107: scimbridge.connector.v1.Connector.ConfirmRemoved:output_type -> scimbridge.connector.v1.MembersResponse
+	34, // 108: scimbridge.connector.v1.Connector.CreateRole:output_type -> scimbridge.connector.v1.Role
+	2,  // 109: scimbridge.connector.v1.Connector.RenameRole:output_type -> scimbridge.connector.v1.Empty
+	42, // 110: scimbridge.connector.v1.Connector.DeleteRole:output_type -> scimbridge.connector.v1.DeleteRoleResponse
+	45, // 111: scimbridge.connector.v1.Connector.Read:output_type -> scimbridge.connector.v1.ReadResponse
+	85, // [85:112] is the sub-list for method output_type
+	58, // [58:85] is the sub-list for method input_type
+	58, // [58:58] is the sub-list for extension type_name
+	58, // [58:58] is the sub-list for extension extendee
+	0,  // [0:58] is the sub-list for field type_name
 }
 
 func init() { file_scimbridge_connector_v1_connector_proto_init() }
@@ -3565,7 +3749,7 @@ func file_scimbridge_connector_v1_connector_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_scimbridge_connector_v1_connector_proto_rawDesc), len(file_scimbridge_connector_v1_connector_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   43,
+			NumMessages:   45,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -169,3 +169,15 @@ func (x *batchIndex) count() (subjects, calls int) {
 	}
 	return len(x.places), calls
 }
+
+// countIn returns how many steps wait for batches in one lane, and how many calls those take.
+func (x *batchIndex) countIn(lane queue.Lane) (steps, calls int) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	for key, line := range x.lines {
+		if key.lane == lane {
+			steps, calls = steps+line.Len(), calls+(line.Len()+x.size-1)/x.size
+		}
+	}
+	return steps, calls
+}

@@ -179,12 +179,13 @@ func (j *job) narrowDown(ctx context.Context, attempts []Attempt, outcomes []Out
 	}
 }
 
-// measure counts a call that a batch has shared, or a task that has nothing left but such calls.
+// measure counts a call that a batch has shared, a revocation, or a task that has nothing left but such calls.
 func (j *job) measure(turns []*turn, attempts []Attempt) {
 	if len(turns) == 0 {
 		return
 	}
-	if task := turns[0].task; attempts[0].Step.Batch != "" || !task.Pending() || j.d.batches.has(task.Subject) {
+	task, step := turns[0].task, attempts[0].Step
+	if step.Batch != "" || step.Revocation || !task.Pending() || j.d.batches.has(task.Subject) {
 		j.d.throughput.addUnit(time.Now())
 	}
 }

@@ -87,6 +87,10 @@ func (l *loop) wait(ctx context.Context) {
 	}
 	l.d.idle.Store(l.jobs == 0 || (l.jobs == 1 && l.busy(probeSubject)))
 	defer l.d.idle.Store(false)
+	// A pause that the app has asked for is part of its pace.
+	if l.jobs == 0 && !l.d.breaker.Health().Paused() {
+		defer l.d.throughput.resume()
+	}
 	select {
 	case <-ctx.Done():
 	case <-alarm:

@@ -3,6 +3,8 @@ package dispatch
 import (
 	"sync"
 	"time"
+
+	"github.com/scimbridge/scimbridge/queue"
 )
 
 const (
@@ -12,10 +14,12 @@ const (
 )
 
 // throughput counts writes, and units of work, by the minute. A unit is a call that a batch
-// shares, or all the other steps of one task. Its time includes every request that it takes.
+// shares, a revocation, or all the other steps of one task. Its time includes every request that it takes.
 type throughput struct {
 	mu      sync.Mutex
 	minutes [historyMinutes]minuteCount
+	// resumed is when the target last stopped being idle. No unit is older.
+	resumed time.Time
 }
 
 type minuteCount struct {
@@ -38,11 +42,24 @@ func (t *throughput) add(now time.Time, writes, units int) {
 	minute.writes, minute.units = minute.writes+writes, minute.units+units
 }
 
+// resume starts the pace anew, as the time without work says nothing about it.
+func (t *throughput) resume() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.resumed = time.Now()
+	for i := range t.minutes {
+		t.minutes[i].units = 0
+	}
+}
+
 // Throughput returns the writes of each recent minute, oldest first. It also
 // estimates how many seconds the pending tasks will take, or zero if it cannot tell.
-func (d *Dispatcher) Throughput(pending int) (writes []int, seconds int) {
+// revocations is how many of them have a revocation to send.
+func (d *Dispatcher) Throughput(pending, revocations int) (writes []int, seconds int) {
 	batched, calls := d.batches.count()
-	left := max(0, pending-batched) + calls
+	batchedRevocations, revokingCalls := d.batches.countIn(queue.Revoke)
+	// A revocation is followed by its read-back, so it counts twice.
+	left := max(0, pending-batched) + calls + max(0, revocations-batchedRevocations) + revokingCalls
 
 	d.throughput.mu.Lock()
 	defer d.throughput.mu.Unlock()
@@ -62,5 +79,6 @@ func (d *Dispatcher) Throughput(pending int) (writes []int, seconds int) {
 	if done == 0 || pending == 0 {
 		return writes, 0
 	}
-	return writes, 1 + int(now.Sub(began).Seconds()*float64(left)/float64(done))
+	spent := min(now.Sub(began), now.Sub(d.throughput.resumed))
+	return writes, 1 + int(spent.Seconds()*float64(left)/float64(done))
 }

@@ -90,7 +90,7 @@ func newPlanner(ctx context.Context, options Options, abort func(error)) (*plann
 		abort: abort, linked: linked, searches: map[string]plugins.FindResponse{},
 	}
 	p.recorder = &recorder{
-		store: view, progress: options.Progress, updates: map[string]int{}, found: map[string]plugins.Attributes{},
+		store: view, progress: options.Progress, updates: map[string]int{}, found: map[string]plugins.Attributes{}, costs: options.App.Describe().Costs,
 		plan: &api.TargetPlan{Target: options.Name, Counts: map[api.PlanAction]int{}, Changes: []api.Change{}, Accounts: []api.PlanAccount{}, Pools: []api.Pool{}, Warnings: []string{}},
 	}
 	p.preview = &preview{real: p.real, rules: options.Rules, recorder: p.recorder, edits: map[string]*accountEdit{}, named: map[string]string{}}
@@ -131,6 +131,11 @@ func (p *planner) warn(format string, args ...any) {
 	p.recorder.plan.Warnings = append(p.recorder.plan.Warnings, fmt.Sprintf(format, args...))
 }
 
+// timeFor returns the least time for some requests. They are paced evenly, and the first goes at once.
+func (p *planner) timeFor(requests plugins.Cost) time.Duration {
+	return max(0, time.Duration(requests.Reads-1)*p.options.ReadInterval, time.Duration(requests.Writes-1)*p.options.WriteInterval)
+}
+
 func (p *planner) sumUp() {
 	plan := p.recorder.plan
 	type concern struct {
@@ -148,10 +153,13 @@ func (p *planner) sumUp() {
 		}
 	}
 	plan.MoreActive = p.preview.moreActive()
-	plan.Reads += p.recorder.SharedListings() * p.real.pages
-	// Requests are paced evenly, and the first goes at once.
-	reading, writing := time.Duration(max(0, plan.Reads-1))*p.options.ReadInterval, time.Duration(max(0, plan.Writes-1))*p.options.WriteInterval
-	plan.Seconds = int(max(reading, writing).Seconds())
+	pages := p.recorder.SharedListings() * p.real.pages
+	plan.Reads += pages
+	p.recorder.routine.Reads += pages
+	// All other work, even a read-back, waits for the revocations.
+	all, inTurn := p.recorder.routine, p.timeFor(p.recorder.revoking)+p.timeFor(p.recorder.routine)
+	addCost(&all, p.recorder.revoking)
+	plan.Seconds = int(max(p.timeFor(all), inTurn).Seconds())
 
 	if plan.Held > 0 {
 		p.warn("the brake lets %d users lose access in %s, so it would hold %d of these %d", p.recorder.Brake().Users(), p.options.Brake.DescribePeriod(), plan.Held, len(losingAccess))

@@ -100,7 +100,7 @@ func (p *preview) Describe() plugins.Description { return p.real.app.Describe() 
 func (p *preview) Check(context.Context) error { return nil }
 
 func (p *preview) Find(ctx context.Context, request plugins.FindRequest) (plugins.FindResponse, error) {
-	p.recorder.countRead()
+	p.recorder.countRead(oneRequest)
 	return p.find(ctx, request)
 }
 
@@ -136,7 +136,7 @@ func (p *preview) renamedAway(before, after plugins.Account, searched []string) 
 }
 
 func (p *preview) Get(ctx context.Context, request plugins.AccountRequest) (plugins.Account, error) {
-	p.recorder.countRead()
+	p.recorder.countRead(p.recorder.costs.Get)
 	if edit := p.edits[request.Account.ID]; edit != nil && edit.answers(request) {
 		account, _ := p.edited(plugins.Account{Ref: request.Account, Active: true, RolesKnown: true, LicensesKnown: true})
 		return account, nil
@@ -161,7 +161,7 @@ func (p *preview) get(ctx context.Context, request plugins.AccountRequest) (acco
 
 // ConfirmRemoved knows of the plan's own removals. Any other account is then read alone.
 func (p *preview) ConfirmRemoved(_ context.Context, request plugins.MembersRequest) (reply plugins.MembersResponse, _ error) {
-	p.recorder.countRead()
+	p.recorder.countRead(oneRequest)
 	for _, account := range request.Accounts {
 		if given, edited := p.edit(account.ID).roles[request.Role.ID]; edited && !given {
 			reply.Done = append(reply.Done, account.ID)
@@ -194,7 +194,7 @@ func (p *preview) List(ctx context.Context, _ plugins.ListRequest) (page plugins
 
 // Roles returns every role, whatever name is asked for.
 func (p *preview) Roles(ctx context.Context, _ plugins.RolesRequest) ([]plugins.Role, error) {
-	p.recorder.countRead()
+	p.recorder.countRead(oneRequest)
 	err := p.loadRoles(ctx)
 	return slices.Clone(p.roles), err
 }

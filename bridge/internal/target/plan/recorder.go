@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -29,6 +30,9 @@ type recorder struct {
 	// found holds, by user, the values of an adopted account that the plan has yet to update.
 	found map[string]plugins.Attributes
 	job   *recordedJob
+	// costs are the connector's. revoking and routine add up the requests of the two kinds of work.
+	costs             plugins.Costs
+	revoking, routine plugins.Cost
 }
 
 // recordedJob is the job that is running.
@@ -41,6 +45,8 @@ type recordedJob struct {
 	users provision.Users
 	reads int
 	wrote bool
+	// requests is what the job's calls take.
+	requests plugins.Cost
 	// finish notes what the job has done to the link without a write.
 	finish func()
 }
@@ -112,6 +118,11 @@ func (j *recordedJob) Apply(ctx context.Context, attempts []dispatch.Attempt) []
 	outcomes := j.Work.Apply(ctx, attempts)
 	if slices.ContainsFunc(outcomes, func(outcome dispatch.Outcome) bool { return outcome.Kind == dispatch.Done }) {
 		j.r.plan.Reads += j.reads
+		if attempts[0].Step.Revocation {
+			addCost(&j.r.revoking, j.requests)
+		} else {
+			addCost(&j.r.routine, j.requests)
+		}
 	}
 	return outcomes
 }
@@ -124,7 +135,17 @@ func (j *recordedJob) Commit(ctx context.Context, changes queue.Changes) error {
 	return err
 }
 
-func (r *recorder) countRead() { r.job.reads++ }
+// oneRequest is the cost of a call for which a connector gives none.
+var oneRequest plugins.Cost
+
+func addCost(sum *plugins.Cost, cost plugins.Cost) {
+	sum.Reads, sum.Writes = sum.Reads+cost.Reads, sum.Writes+cost.Writes
+}
+
+func (r *recorder) countRead(cost plugins.Cost) {
+	r.job.reads++
+	addCost(&r.job.requests, cmp.Or(cost, plugins.Cost{Reads: 1}))
+}
 
 // note adds a change about the running job's subject.
 func (r *recorder) note(action api.PlanAction, detail string, fields ...api.FieldChange) {
@@ -136,19 +157,35 @@ func (r *recorder) add(change api.Change, action api.PlanAction, detail string, 
 	r.plan.Changes = append(r.plan.Changes, change)
 }
 
-func (r *recorder) countWrite() {
+func (r *recorder) countWrite(cost plugins.Cost) {
 	r.job.wrote = true
 	r.plan.Writes++
+	addCost(&r.job.requests, cmp.Or(cost, plugins.Cost{Writes: 1}))
+}
+
+func (r *recorder) costOf(action api.PlanAction) plugins.Cost {
+	switch action {
+	case api.PlanRevoke:
+		return r.costs.Disable
+	case api.PlanEnable:
+		return r.costs.Enable
+	case api.PlanDelete:
+		return r.costs.Delete
+	case api.PlanGrantLicense, api.PlanReleaseLicense:
+		return r.costs.License
+	default:
+		return oneRequest
+	}
 }
 
 func (r *recorder) noteWrite(action api.PlanAction, detail string) {
-	r.countWrite()
+	r.countWrite(r.costOf(action))
 	r.note(action, detail)
 }
 
 // noteMembers notes one write, which changes a membership of each of the accounts.
 func (r *recorder) noteMembers(action api.PlanAction, request plugins.MembersRequest) {
-	r.countWrite()
+	r.countWrite(r.costs.Members)
 	for _, user := range r.job.users {
 		if slices.Contains(request.Accounts, user.Link.Ref) {
 			r.add(aboutUser(user.User), action, describeRole(request.Role))
@@ -161,14 +198,14 @@ func (r *recorder) noteRevocation(action api.PlanAction) {
 }
 
 func (r *recorder) noteCreate(attributes plugins.Attributes) {
-	r.countWrite()
+	r.countWrite(r.costs.Create)
 	r.job.about.Account = ""
 	r.note(api.PlanCreate, "", fieldChanges(nil, attributes)...)
 }
 
 // noteUpdate shows a user's updates as one change, so that the temporary name in a swap does not show.
 func (r *recorder) noteUpdate(changed plugins.Attributes) {
-	r.countWrite()
+	r.countWrite(r.costs.Update)
 	user := r.job.users[0]
 	fields := fieldChanges(mapping.Overlay(user.Link.Attributes, r.found[user.Person.ID]), changed)
 	delete(r.found, user.Person.ID)

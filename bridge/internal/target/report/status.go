@@ -27,7 +27,7 @@ func (r *Reporter) Status(ctx context.Context) (api.TargetStatus, error) {
 		Failures:    backlog.Lanes[queue.Failed] + backlog.Lanes[queue.Overdue],
 		Pools:       []api.Pool{},
 	}
-	status.Deliveries, status.SecondsToDrain = r.dispatcher.Throughput(status.Pending)
+	status.Deliveries, status.SecondsToDrain = r.dispatcher.Throughput(status.Pending, status.Revocations)
 	r.fillState(&status)
 	fills := []func(context.Context, *api.TargetStatus) error{r.fillRevocations, r.fillHeld, r.fillCounts}
 	if r.provisioner != nil {
