@@ -182,6 +182,45 @@ func TestAnUncertainBatchIsRechecked(t *testing.T) {
 	})
 }
 
+// An app that takes only a role's whole list gets the other members with each batch.
+func TestALateBatchBringsBackNoMemberWhoWasRemovedSince(t *testing.T) {
+	hiding := batching
+	hiding.HidesGrants = true
+	for name, c := range map[string]struct {
+		memapp.Options
+		restart bool
+	}{"at once": {Options: batching}, "after a restart": {batching, true}, "hidden members": {Options: hiding}} {
+		t.Run(name, func(t *testing.T) {
+			inProcess(t, c.Options, func(t *testing.T, h *harness) {
+				ids := h.withAccounts(6)
+				group := h.createGroup("Staff", ids...)
+				h.settleClean()
+				h.injectOnce("RemoveMembers", memapp.Fault{LoseReply: true})
+				h.emptyGroup(group.ID, ids[:2])
+				time.Sleep(time.Minute)
+				if c.restart {
+					h.restart()
+				}
+				h.emptyGroup(group.ID, ids[2:4])
+				time.Sleep(5 * time.Minute)
+				h.app.AddMember("Staff", "user2")
+				h.app.AddMember("Staff", "user3")
+				time.Sleep(10 * time.Minute)
+				want(t, "the members", h.app.Members("Staff"), "user4", "user5")
+				if calls := len(h.app.Calls()); calls > 100 {
+					t.Errorf("got the calls %v, want a few for each recheck", h.countCalls())
+				}
+
+				time.Sleep(time.Hour)
+				h.app.ForgetCalls()
+				h.removeMember(group.ID, ids[4])
+				time.Sleep(time.Hour)
+				want(t, "the calls for a removal much later", h.countCalls(), "Get 1", "RemoveRole 1")
+			})
+		})
+	}
+}
+
 func TestABatchOfRemovalsThatTheAppIgnoresIsNotConfirmed(t *testing.T) {
 	inProcess(t, batching, func(t *testing.T, h *harness) {
 		ids := h.withAccounts(4)

@@ -13,7 +13,7 @@
 //
 // The app is the witness. Each revocation is followed by a read-back (readback.go,
 // checkgrants.go). A write with an uncertain outcome is rechecked for 15 minutes
-// (recheck.go), as the app may still apply it.
+// (recheck.go), as the app may still apply it. So is each removal from a role that it could undo (latemembers.go).
 //
 // A joiner's account is looked for by its names, and in the app's last listing (lookup.go,
 // listing.go). In doubt the step ends as a conflict (doubts.go), which an admin settles (byhand.go).
@@ -37,6 +37,6 @@
 //  5. The brake's lock, or that of the [GroupLinks]. Each is held across a commit.
 //  6. The store's lock.
 //
-// The seats, the [ChangeTracker], the seekers, the shared search, the epochs and the record of writes in flight have a lock
+// The seats, the [ChangeTracker], the seekers, the shared search, the epochs and the records of late members and of writes in flight have a lock
 // each, and call nothing while they hold it.
 package provision

@@ -63,6 +63,7 @@ type Provisioner struct {
 	dates    unsavedDates
 	changes  ChangeTracker
 	inFlight inFlight
+	late     lateMembers
 	epochs   *epochs
 	// unmanaged indexes the last reconcile's accounts that have no user. It is nil until it is needed.
 	unmanaged atomic.Pointer[inventory.Index]
@@ -100,7 +101,7 @@ func New(ctx context.Context, options Options) (_ *Provisioner, err error) {
 	if err != nil {
 		return nil, err
 	}
-	return p, nil
+	return p, p.late.load(ctx, p.store)
 }
 
 // App returns the app, for reading.

@@ -106,6 +106,7 @@ func (users Users) write(ctx context.Context, writes []mapping.Write, call func(
 		switch class := plugins.ClassOf(err); {
 		case err != nil && (class == plugins.TryAgain || class == plugins.Down):
 			u.Link = u.Decision.Uncertain(u.Link, writes[i], time.Now())
+			u.p.late.note(writes[i].Role.ID, time.Now())
 		case err != nil || results[i] == nil:
 			u.Link = u.Decision.Refused(u.Link, writes[i], class)
 		default:
@@ -130,6 +131,9 @@ func (u *UserSync) confirm(write mapping.Write, result plugins.Result) {
 	}
 	before := u.Link.Ref.ID
 	u.Link = u.Decision.Confirm(u.Link, write, result, u.times())
+	if write.Op == mapping.RemoveRole && write.Revocation {
+		u.Link.Recheck = u.p.late.withRecheck(u.Link.Recheck, write.Step)
+	}
 	// An id that the app has just given to this account is no other user's any more.
 	u.takeover = cmp.Or(u.Link.Ref.ID, before) != before
 	// A revocation that is repeated in a read-back is no progress, so it must not reset the backoff.
