@@ -105,6 +105,9 @@ type CreateRoleRequest struct {
 // RoleRequest names the role to rename or delete.
 type RoleRequest struct {
 	Role Role
+	// PreviousName is set for a rename. It is the name before the first try, so
+	// that a retry can finish a rename that takes several steps.
+	PreviousName string
 }
 
 // DeleteRoleResponse is the outcome of DeleteRole.

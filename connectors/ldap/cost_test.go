@@ -4,6 +4,7 @@ import (
 	"encoding/asn1"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	goldap "github.com/go-ldap/ldap/v3"
@@ -41,4 +42,16 @@ func (r *relay) onOperation(t *testing.T, decide func(operation string, write bo
 		}
 		return decide(fmt.Sprintf("%s %q", goldap.ApplicationMap[uint8(kind)], message.Operation.Bytes), kind != goldap.ApplicationSearchRequest)
 	})
+}
+
+// cutWrite cuts the connection once: for 0 before the first write, for 1 after it, for 2 before the second, and so on.
+func (r *relay) cutWrite(t *testing.T, cut int) (wasCut func() bool) {
+	var writes atomic.Int64
+	r.onOperation(t, func(_ string, write bool) relayAction {
+		if write && writes.Add(1) == int64(cut/2+1) {
+			return []relayAction{disconnect, loseReply}[cut%2]
+		}
+		return pass
+	})
+	return func() bool { return writes.Load() > int64(cut/2) }
 }

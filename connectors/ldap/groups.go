@@ -127,32 +127,46 @@ func (c *connector) addGroup(s *session, dn, name string) error {
 }
 
 func (c *connector) RenameRole(ctx context.Context, req plugins.RoleRequest) error {
+	_, err := call(ctx, c.pool, func(s *session) (struct{}, error) { return struct{}{}, c.renameGroup(s, req) })
+	return err
+}
+
+// renameGroup also has the groups that it is nested in follow. If an earlier
+// try was cut short, they may still know it by its previous name.
+func (c *connector) renameGroup(s *session, req plugins.RoleRequest) error {
 	name := req.Role.Name
-	_, err := call(ctx, c.pool, func(s *session) (string, error) {
-		if err := c.checkGroupName(name); err != nil {
-			return "", err
-		}
-		group, err := c.group(s, req.Role)
-		if err != nil || group.name(groupName) == name {
-			return "", err
-		}
+	if err := c.checkGroupName(name); err != nil {
+		return err
+	}
+	group, err := c.group(s, req.Role)
+	if err != nil {
+		return err
+	}
+	former := []string{group.dn}
+	if req.PreviousName != "" && req.PreviousName != group.name(groupName) {
+		former = append(former, rdn(groupName, req.PreviousName)+","+parentOf(group.dn))
+	}
+	if group.name(groupName) != name {
 		if err := s.modify(group.dn, c.flavor.renamedGroup(group, name).replacements()...); err != nil {
-			return "", err
+			return err
 		}
 		if err := s.move(group.dn, rdn(groupName, name), ""); err != nil {
-			return "", err
+			return err
 		}
-		renamed, err := c.group(s, req.Role)
+		if group, err = c.group(s, req.Role); err != nil {
+			return err
+		}
+	}
+	for _, dn := range former {
+		notice, err := c.followMove(s, &memo{DN: dn}, group)
 		if err != nil {
-			return "", err
+			return err
 		}
-		notice, err := c.followMove(s, &memo{DN: group.dn}, renamed) // the groups that it is nested in
 		if notice != "" {
 			c.log.Warn(notice)
 		}
-		return notice, err
-	})
-	return err
+	}
+	return nil
 }
 
 func (c *connector) DeleteRole(ctx context.Context, req plugins.RoleRequest) (plugins.DeleteRoleResponse, error) {

@@ -92,6 +92,34 @@ func TestARenameThatWasCutShortIsFinished(t *testing.T) {
 	s.want(admins.ID, "member", "uid=lovelace,"+s.users)
 }
 
+// The connection is cut before and after each write in turn.
+func TestAGroupsRenameThatIsCutShortHealsOnTheRetry(t *testing.T) {
+	s := openLDAP(t)
+	relay := newRelay(t, s.URL)
+	b, target := manualBridge(t, s.with("url", relay.url))
+	b.Launch()
+	name := unique("team")
+	group := b.CreateGroup(name, b.CreateUser("ada"))
+	b.SettleClean(target)
+	parent := s.add("cn=parent,"+s.groups, "objectClass", "groupOfNames", "member", "cn="+name+","+s.groups)
+	for cut, finished := 0, false; !finished; cut++ {
+		wasCut := relay.cutWrite(t, cut)
+		name = unique("team")
+		b.RenameGroup(group, name)
+		b.SettleClean(target)
+		finished = !wasCut()
+		wantTexts(t, fmt.Sprint("the parent group after cut number ", cut), s.values(parent, "member"), "cn="+name+","+s.groups)
+	}
+}
+
+func TestARenamedGroupTakesNothingFromOneWithItsPreviousName(t *testing.T) {
+	s := openLDAP(t)
+	crew, team := s.newGroup("crew"), s.newGroup("team")
+	parent := s.add("cn=parent,"+s.groups, "objectClass", "groupOfNames", "member", s.dnOf(team.ID))
+	check(t, s.RenameRole(t.Context(), plugins.RoleRequest{Role: crew, PreviousName: team.Name}))
+	wantTexts(t, "the parent group", s.values(parent, "member"), s.dnOf(team.ID))
+}
+
 func TestAGroupThatRefusesHoldsUpNoLeaver(t *testing.T) {
 	s := openLDAP(t)
 	ada := s.create("ada")

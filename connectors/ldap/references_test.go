@@ -139,15 +139,9 @@ func TestAMoveThatIsCutShortHealsOnTheRetry(t *testing.T) {
 					ada.Memo = memo
 				}
 
-				var writes atomic.Int64
-				relay.onOperation(t, func(_ string, write bool) relayAction {
-					if write && writes.Add(1) == int64(cut/2+1) {
-						return []relayAction{disconnect, loseReply}[cut%2]
-					}
-					return pass
-				})
+				wasCut := relay.cutWrite(t, cut)
 				result, err := move.call(through, ada)
-				if finished = writes.Load() <= int64(cut/2); !finished {
+				if finished = !wasCut(); !finished {
 					expect.Error(t, err, plugins.TryAgain)
 					result, err = move.call(s, ada)
 				}

@@ -2838,6 +2838,7 @@ func (x *CreateRoleRequest) GetKey() string {
 type RoleRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Role          *Role                  `protobuf:"bytes,1,opt,name=role,proto3" json:"role,omitempty"`
+	PreviousName  string                 `protobuf:"bytes,2,opt,name=previous_name,json=previousName,proto3" json:"previous_name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2877,6 +2878,13 @@ func (x *RoleRequest) GetRole() *Role {
 		return x.Role
 	}
 	return nil
+}
+
+func (x *RoleRequest) GetPreviousName() string {
+	if x != nil {
+		return x.PreviousName
+	}
+	return ""
 }
 
 type DeleteRoleResponse struct {
@@ -3469,9 +3477,10 @@ const file_scimbridge_connector_v1_connector_proto_rawDesc = "" +
 	"\x04done\x18\x01 \x03(\tR\x04done\"X\n" +
 	"\x11CreateRoleRequest\x121\n" +
 	"\x04role\x18\x01 \x01(\v2\x1d.scimbridge.connector.v1.RoleR\x04role\x12\x10\n" +
-	"\x03key\x18\x02 \x01(\tR\x03key\"@\n" +
+	"\x03key\x18\x02 \x01(\tR\x03key\"e\n" +
 	"\vRoleRequest\x121\n" +
-	"\x04role\x18\x01 \x01(\v2\x1d.scimbridge.connector.v1.RoleR\x04role\"(\n" +
+	"\x04role\x18\x01 \x01(\v2\x1d.scimbridge.connector.v1.RoleR\x04role\x12#\n" +
+	"\rprevious_name\x18\x02 \x01(\tR\fpreviousName\"(\n" +
 	"\x12DeleteRoleResponse\x12\x12\n" +
 	"\x04kept\x18\x01 \x01(\tR\x04kept\"\xb7\x01\n" +
 	"\x11SourceDescription\x12-\n" +

@@ -96,7 +96,8 @@ func (g *GroupSync) renameRole(ctx context.Context, name string) error {
 
 	intent := g.link
 	intent.GroupName = ""
-	err := g.write(ctx, intent, func(app AppWriter) error { return app.RenameRole(ctx, plugins.RoleRequest{Role: role}) })
+	request := plugins.RoleRequest{Role: role, PreviousName: g.link.Role.Name}
+	err := g.write(ctx, intent, func(app AppWriter) error { return app.RenameRole(ctx, request) })
 	if plugins.ClassOf(err) == plugins.RoleNotFound {
 		g.journal(queue.GroupDeprovisioned, DescribeGoneRole(g.link.Role))
 		g.link = g.link.Losing(role.ID)
