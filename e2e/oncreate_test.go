@@ -85,6 +85,35 @@ func TestG10ARandomValueStaysSecretWhenTheAppRepeatsIt(t *testing.T) {
 	})
 }
 
+func TestG10AFirstPasswordFromTheEnvironmentStaysSecret(t *testing.T) {
+	t.Parallel()
+	const password = "Welcome-7c41e0"
+	bridgetest.EachStore(t, func(t *testing.T, store bridgetest.Store) {
+		app := newSCIMApp(t, simulator.Options{})
+		b := store.New(t, app.target("app", `on_create = {
+			nickName = "${env("FIRST_PASSWORD")}-${user.userName}"
+			userType = env("PREFIX")
+			locale   = unique("${on_create.userType}-${user.userName}")
+		}`))
+		b.Env = []string{"FIRST_PASSWORD=" + password, "PREFIX=staff"}
+		b.Launch()
+		b.Run("pause", "app")
+		b.CreateUser("ada")
+		shown := b.Run("plan")
+		if !strings.Contains(shown, `locale = "staff-ada"`) {
+			t.Errorf("the plan hides a unique value:\n%s", shown)
+		}
+		b.Run("resume", "app")
+		b.SettleClean("app")
+		if got := app.account("ada").Text("nickName"); got != password+"-ada" {
+			t.Errorf("the app got %q", got)
+		}
+		if shown += b.Run("log") + b.Run("explain", "ada") + storeContents(t, b) + b.Output(); strings.Contains(shown, password) {
+			t.Errorf("the password is in:\n%s", shown)
+		}
+	})
+}
+
 func TestTheManagerInASCIMAppIsThatAppsID(t *testing.T) {
 	t.Parallel()
 	app := newSCIMApp(t, simulator.Options{})

@@ -168,6 +168,7 @@ func (k *checker) enterCall(call *hclsyntax.FunctionCallExpr) {
 	case accountName, uniqueName, sequenceName, randomName, bcryptName:
 		k.enterAttributeCall(call)
 	case "env", "file":
+		k.checked.calls[call.Name] = true
 		value, ok := k.loaded[call.Range().Start.Byte]
 		if !ok {
 			k.fail(call.NameRange, "", "%s() can be used only in the config file", call.Name)

@@ -60,7 +60,7 @@ func (r *Rules) nameAttributes() {
 		add(&r.OnCreate, rule.Name, true)
 		add(&r.MatchOn, rule.Name, rule.Match)
 		add(&r.Unique, rule.Name, rule.counts())
-		add(&r.Random, rule.Name, rule.secret)
+		add(&r.Secret, rule.Name, rule.secret)
 	}
 }
 

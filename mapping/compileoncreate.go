@@ -14,7 +14,7 @@ const onCreateKey = "on_create"
 // onCreateRule is an attribute that only a new account gets.
 type onCreateRule struct {
 	attributeRule
-	// secret is set if the value is random, or is made from a random value.
+	// secret is set if the value may be a password, and so is never recorded or shown.
 	secret bool
 }
 
@@ -84,15 +84,32 @@ func (c *compiler) splitOnCreate(all []attributeRule) (mapped []attributeRule, o
 			c.fail(left[0].spec.Range, "", "values of on_create read each other in a circle, so %q cannot be worked out", left[0].Name)
 			break
 		}
-		rule := onCreateRule{attributeRule: left[next]}
-		rule.secret = rule.value.calls[randomName] || rule.value.calls[bcryptName] ||
-			slices.ContainsFunc(ordered, func(other onCreateRule) bool {
-				return other.secret && slices.Contains(rule.value.uses, other.spec.Name)
-			})
+		ordered, left = append(ordered, onCreateRule{attributeRule: left[next]}), slices.Delete(left, next, next+1)
+	}
+	markSecrets(ordered)
+	for _, rule := range ordered {
 		c.checkOnCreate(rule)
-		ordered, left = append(ordered, rule), slices.Delete(left, next, next+1)
 	}
 	return mapped, ordered
+}
+
+// markSecrets marks the values that are random or come from env() or file(), and those that are made from them.
+// What goes into a login or a unique value is no password, wherever it comes from.
+func markSecrets(ordered []onCreateRule) {
+	var identifying []string
+	for _, rule := range slices.Backward(ordered) {
+		if rule.Match || rule.counts() || slices.Contains(identifying, rule.spec.Name) {
+			identifying = append(append(identifying, rule.spec.Name), rule.value.uses...)
+		}
+	}
+	for i, rule := range ordered {
+		calls := rule.value.calls
+		ordered[i].secret = calls[randomName] || calls[bcryptName] ||
+			(calls["env"] || calls["file"]) && !slices.Contains(identifying, rule.spec.Name) ||
+			slices.ContainsFunc(ordered[:i], func(other onCreateRule) bool {
+				return other.secret && slices.Contains(rule.value.uses, other.spec.Name)
+			})
+	}
 }
 
 func (c *compiler) checkOnCreate(rule onCreateRule) {

@@ -21,7 +21,7 @@ type Candidates struct {
 	Nth func(n int) (plugins.Value, error)
 }
 
-// ChooseValues works out the values of on_create, without the random ones. pick returns a free candidate.
+// ChooseValues works out the values of on_create, without the secret ones. pick returns a free candidate.
 // If keep is set, the link's recorded values stay even if the user has changed since.
 func (d *Decision) ChooseValues(current link.Account, keep bool, pick func(Candidates) (plugins.Value, error)) (*link.Chosen, error) {
 	if len(d.rules.onCreate) == 0 {
@@ -74,9 +74,9 @@ func (d *Decision) basis(s *subject) string {
 	return digestOf(parts)
 }
 
-// RandomValues works out the random values of on_create, which are other values each time.
-func (d *Decision) RandomValues(chosen plugins.Attributes) (plugins.Attributes, error) {
-	s, all, random := newSubject(d.user, &d.rules.reads), Overlay(chosen, nil), plugins.Attributes{}
+// SecretValues works out the secret values of on_create. A random one is another value each time.
+func (d *Decision) SecretValues(chosen plugins.Attributes) (plugins.Attributes, error) {
+	s, all, secret := newSubject(d.user, &d.rules.reads), Overlay(chosen, nil), plugins.Attributes{}
 	for _, rule := range d.rules.onCreate {
 		if !rule.secret {
 			continue
@@ -86,9 +86,9 @@ func (d *Decision) RandomValues(chosen plugins.Attributes) (plugins.Attributes, 
 			// The cause may quote the value.
 			return nil, plugins.Errorf(plugins.Rejected, "the attribute %s cannot be worked out: %s fails, or gives a value that the target does not take", rule.Name, rule.value.text)
 		}
-		all[rule.Name], random[rule.Name] = value, value
+		all[rule.Name], secret[rule.Name] = value, value
 	}
-	return random, nil
+	return secret, nil
 }
 
 // generate evaluates one rule, given the values of the rules before it.

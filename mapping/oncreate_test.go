@@ -42,13 +42,13 @@ func TestTheNthCandidate(t *testing.T) {
 	}
 }
 
-func TestRandomValuesAreMadeAnewAndNeverChosen(t *testing.T) {
+func TestSecretValuesAreMadeAnewAndNeverChosen(t *testing.T) {
 	rules := compile(t, onCreate(map[string]string{"plain": "random_password(20)", "hash": "bcrypt(on_create.plain, 4)", "again": "on_create.plain"}), app())
 	decision := rules.Decide(ann(), link.Account{})
 	if chosen, err := decision.ChooseValues(link.Account{}, false, nil); err != nil || len(chosen.Values) > 0 {
 		t.Errorf("got %+v, %v, want nothing to record", chosen, err)
 	}
-	first, err := decision.RandomValues(nil)
+	first, err := decision.SecretValues(nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -61,7 +61,7 @@ func TestRandomValuesAreMadeAnewAndNeverChosen(t *testing.T) {
 	if err := bcrypt.CompareHashAndPassword([]byte(first["hash"].String()), []byte(plain)); err != nil || first["again"] != first["plain"] {
 		t.Errorf("got %v, want one password with its hash: %v", first, err)
 	}
-	if second, _ := decision.RandomValues(nil); second["plain"] == first["plain"] {
+	if second, _ := decision.SecretValues(nil); second["plain"] == first["plain"] {
 		t.Errorf("got the password %q twice", plain)
 	}
 }

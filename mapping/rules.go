@@ -26,8 +26,8 @@ type Rules struct {
 	// Attributes names, sorted, what is mapped.
 	Attributes []string
 	// OnCreate names, sorted, what only a new account gets. Unique names those of them that
-	// have unique() or sequence(), and Random those whose value is never recorded.
-	OnCreate, Unique, Random []string
+	// have unique() or sequence(), and Secret those whose value is never recorded.
+	OnCreate, Unique, Secret []string
 	// MatchOn names, sorted, the attributes that hold an account's names, by which the connector finds it.
 	MatchOn []string
 	// MatchBy is the config's match: the attributes by which an existing account is looked for first, in order.

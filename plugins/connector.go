@@ -178,8 +178,8 @@ type AccountRequest struct {
 type CreateRequest struct {
 	// Attributes holds every mapped attribute that has a value, and those of the config's on_create.
 	Attributes Attributes
-	// Secret names the Attributes whose values are random, such as a password's hash. They are
-	// other values in each try, and the SDK masks them in the call's error, notice and logs.
+	// Secret names the Attributes whose values are secret, such as a password's hash. They may
+	// differ in each try, and the SDK masks them in the call's error, notice and logs.
 	Secret []string
 	// Key is a UUID that stays the same while this create is retried. Where
 	// the caller chooses ids, using it makes a repeat harmless.

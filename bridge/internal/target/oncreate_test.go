@@ -196,8 +196,8 @@ func TestARandomValueIsNewInEachTryAndIsKeptNowhere(t *testing.T) {
 		h.start(rule, "dry_run = true")
 		ada := h.createNamed("ada", "")
 		plan := h.plan(rule)
-		if !slices.Contains(plan.Changes[0].Fields, api.FieldChange{Name: "pass", To: "(random)"}) {
-			t.Errorf("got the plan %+v, want it to say that pass is random", plan.Changes)
+		if !slices.Contains(plan.Changes[0].Fields, api.FieldChange{Name: "pass", To: "(secret)"}) {
+			t.Errorf("got the plan %+v, want it to say that pass is secret", plan.Changes)
 		}
 		var kept []any
 		h.app.SetFault(func(call memapp.Call) (fault memapp.Fault) {

@@ -102,7 +102,7 @@ func (u *UserSync) create(ctx context.Context, earlier *link.Creation) error {
 	if err := u.takeSeat(ctx, link.Seats); err != nil {
 		return err
 	}
-	random, err := u.chooseValues(ctx, earlier)
+	secret, err := u.chooseValues(ctx, earlier)
 	if err != nil {
 		return err
 	}
@@ -114,7 +114,7 @@ func (u *UserSync) create(ctx context.Context, earlier *link.Creation) error {
 	password := u.firstPassword()
 	err = u.write(ctx, write, func(app AppWriter) (plugins.Result, error) {
 		result, err := app.Create(ctx, plugins.CreateRequest{
-			Attributes: mapping.Overlay(u.Link.Creating.Attributes, random), Secret: u.p.rules.Random, Key: write.CreateKey, Roles: roles, Password: password,
+			Attributes: mapping.Overlay(u.Link.Creating.Attributes, secret), Secret: u.p.rules.Secret, Key: write.CreateKey, Roles: roles, Password: password,
 		})
 		if err == nil && result.Account.ID == "" {
 			err = errors.New("the connector did not say which account it created")

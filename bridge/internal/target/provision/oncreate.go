@@ -25,8 +25,8 @@ const (
 	maxUseless = 100
 	// orderTimeout is how long a joiner waits for those ahead to pick their values.
 	orderTimeout = time.Second
-	// randomInPlan stands for a random value in a plan.
-	randomInPlan = "(random)"
+	// secretInPlan stands for a secret value in a plan.
+	secretInPlan = "(secret)"
 )
 
 // picks is what the running jobs share about the values of on_create.
@@ -42,9 +42,9 @@ func (p *picks) hasPassed(subject queue.Subject) bool {
 	return passed
 }
 
-// chooseValues puts the values of on_create into the link, and returns the random ones, which never go there.
+// chooseValues puts the values of on_create into the link, and returns the secret ones, which never go there.
 // earlier is an unconfirmed create, or nil.
-func (u *UserSync) chooseValues(ctx context.Context, earlier *link.Creation) (random plugins.Attributes, err error) {
+func (u *UserSync) chooseValues(ctx context.Context, earlier *link.Creation) (secret plugins.Attributes, err error) {
 	rules := u.p.rules
 	if len(rules.OnCreate) == 0 {
 		u.Link.Chosen = nil
@@ -69,13 +69,13 @@ func (u *UserSync) chooseValues(ctx context.Context, earlier *link.Creation) (ra
 	u.Link = rules.Reserve(u.Link, chosen.Values)
 	u.Link.Chosen = chosen
 	if !u.p.preview {
-		return u.Decision.RandomValues(chosen.Values)
+		return u.Decision.SecretValues(chosen.Values)
 	}
-	random = plugins.Attributes{}
-	for _, name := range rules.Random {
-		random[name] = plugins.Text(randomInPlan)
+	secret = plugins.Attributes{}
+	for _, name := range rules.Secret {
+		secret[name] = plugins.Text(secretInPlan)
 	}
-	return random, nil
+	return secret, nil
 }
 
 func (u *UserSync) pick(ctx context.Context, candidates mapping.Candidates, earlier *link.Creation) (plugins.Value, error) {
