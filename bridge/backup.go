@@ -152,7 +152,8 @@ func restore(ctx context.Context, s *setup, path, keyFile string, progress Progr
 	// A failed import rolls back. The file is still checked first, so that a bad file
 	// does not even create the data folder.
 	var credential queue.Credential
-	switch _, err := readBackup(ctx, file, "checking", progress, s.verifyFinding(&credential, key)); {
+	checked, err := readBackup(ctx, file, "checking", progress, s.verifyFinding(&credential, key))
+	switch {
 	case errors.Is(err, backup.ErrNoKey), errors.Is(err, backup.ErrWrongKey):
 		return restored, fmt.Errorf("cannot restore %s: %w; set the encryption_key that it was taken with, or name a file that holds that key with --key-file", path, err)
 	case err != nil:
@@ -169,7 +170,7 @@ func restore(ctx context.Context, s *setup, path, keyFile string, progress Progr
 	defer func() { err = errors.Join(err, store.Close()) }()
 
 	restored, err = readBackup(ctx, file, "restoring", progress, func(r io.Reader) (backup.Summary, error) {
-		return backup.Restore(ctx, r, key, restoredArchive{store, time.Now().UTC()})
+		return backup.Restore(ctx, r, key, restoredArchive{store, checked.Created, time.Now().UTC()})
 	})
 	switch inUse := errors.Is(err, queue.ErrNotEmpty); {
 	case inUse && s.config.Database.URL != "":
@@ -186,19 +187,25 @@ func restore(ctx context.Context, s *setup, path, keyFile string, progress Progr
 	return restored, nil
 }
 
-// restoredArchive notes in each imported target's state that it was restored. The apps may
-// have changed since the backup, so the target must not trust its links.
+// restoredArchive allows for what has happened since the backup was made.
 type restoredArchive struct {
 	queue.Archive
-	now time.Time
+	made, now time.Time
 }
 
 func (a restoredArchive) Import(ctx context.Context, records iter.Seq2[queue.Record, error]) error {
 	return a.Archive.Import(ctx, func(yield func(queue.Record, error) bool) {
 		for record, err := range records {
-			if target, ok := record.(queue.TargetRecord); ok {
-				target.State.Restored, target.State.RestoreChecked = a.now, false
-				record = target
+			switch r := record.(type) {
+			case queue.TargetRecord:
+				// The apps may have changed, so the target must not trust its links.
+				r.State.Restored, r.State.RestoreChecked = a.now, false
+				record = r
+			case queue.JournalRecord:
+				// A reader of the journal may have seen the lost events, and would skip new events with
+				// their Seqs. No bridge writes an event each microsecond. The hour allows for a wrong clock.
+				r.Last += uint64((max(a.now.Sub(a.made), 0) + time.Hour).Microseconds())
+				record = r
 			}
 			if !yield(record, err) {
 				return

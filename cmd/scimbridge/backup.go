@@ -33,6 +33,7 @@ func (c *cli) restoreCommand() *cobra.Command {
 	return c.withBackupFile(cmd, restore, func(file api.Backup) {
 		c.say("Restored the backup of %s: %s.", stamp(file.Created), backupContents(file))
 		c.say("What the IdP sent after that is missing, leavers too. Start the bridge, and have the IdP send everything again.")
+		c.say("Each token that was revoked and each admin who was removed after that is back, and later blocks are gone. Repeat those commands.")
 		c.say("The bridge first compares each app with the backup, and holds the accounts that differ. To see how many: scimbridge status")
 	})
 }

@@ -29,8 +29,7 @@ func (c *cli) eventsAfter(ctx context.Context, client *api.Client, query url.Val
 	case cursor == nil:
 		return page, errors.New("the running bridge is of an older release; restart it with this one")
 	case cursor.Last < after:
-		return page, fmt.Errorf("the journal ends at event %d, before %d: an older backup was restored, or this is another bridge. "+
-			"To find where a restore was made: scimbridge log --event admin_action --json", cursor.Last, after)
+		return page, fmt.Errorf("the journal ends at event %d, before %d: this is another bridge, or its store was put back without the command restore", cursor.Last, after)
 	case cursor.Expired > after:
 		c.warn(fmt.Sprintf("Events %d to %d are missing: they were older than journal_retention, and have been dropped.", after+1, cursor.Expired))
 		cursor.Next = max(cursor.Next, cursor.Expired)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -179,6 +180,35 @@ func TestAReaderResumesWithoutAGap(t *testing.T) {
 			t.Errorf("the cursor does not pass the events that do not match: %+v", none.Cursor)
 		}
 		b.Refused("the journal ends at event 190, before 191", "log", "--follow", "--json", "--after", "191")
+	})
+}
+
+func TestAReaderResumesAfterEachRestore(t *testing.T) {
+	t.Parallel()
+	bridgetest.EachStore(t, func(t *testing.T, store bridgetest.Store) {
+		b, file := store.Start(t, ""), filepath.Join(t.TempDir(), "backup")
+		b.CreateUser("ada")
+		b.Run("backup", file)
+		b.CreateUser("lost")
+		b.CreateUser("lost too")
+		for range 2 {
+			seen := b.Events("")
+			b.Stop()
+			b = store.New(t, "")
+			b.Run("restore", file)
+			b.Launch()
+			b.CreateUser("bob")
+			var got []string
+			for _, event := range bridgetest.RunJSON[api.Events](b, "log", "--after", fmt.Sprint(seen[len(seen)-1].Seq)).Items {
+				got = append(got, event.Event)
+			}
+			if want := []string{"admin_action", "user_received"}; !slices.Equal(got, want) {
+				t.Errorf("got the events %v, want %v", got, want)
+			}
+			if latest := b.Run("log"); !strings.Contains(latest, "ada") || !strings.Contains(latest, "bob") {
+				t.Errorf("the log lacks an event from before or after the restore:\n%s", latest)
+			}
+		}
 	})
 }
 

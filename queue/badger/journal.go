@@ -2,7 +2,9 @@ package badger
 
 import (
 	"context"
+	"encoding/binary"
 	"iter"
+	"math"
 	"slices"
 	"sort"
 	"time"
@@ -141,6 +143,9 @@ func (v *view) eventsBetween(after, last uint64, newestFirst bool) iter.Seq[queu
 				}
 				window = append(window, event)
 			}
+			if len(window) == 0 {
+				after, last = v.skipGap(after, last, newestFirst)
+			}
 			if newestFirst {
 				slices.Reverse(window)
 			}
@@ -151,6 +156,22 @@ func (v *view) eventsBetween(after, last uint64, newestFirst bool) iter.Seq[queu
 			}
 		}
 	}
+}
+
+// skipGap cuts the Seqs that have no event off one end of a range. A restore leaves billions of them.
+func (v *view) skipGap(after, last uint64, atEnd bool) (uint64, uint64) {
+	if atEnd {
+		return after, after + uint64(sort.Search(int(last-after), func(i int) bool { return v.seqAfter(after+uint64(i)) > last }))
+	}
+	return min(v.seqAfter(after)-1, last), last
+}
+
+// seqAfter returns the Seq of the next event, or the highest number if there is none.
+func (v *view) seqAfter(seq uint64) uint64 {
+	for rest := range v.scan(eventSpace, number(seq+1)) {
+		return binary.BigEndian.Uint64(rest)
+	}
+	return math.MaxUint64
 }
 
 // expireEvents deletes up to limit of the oldest events before the cutoff, and returns how many.

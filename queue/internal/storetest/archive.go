@@ -181,16 +181,16 @@ func sparseSeqs(f *fixture) {
 		records, ids = append(records, user), append(ids, user.ID)
 	}
 	var events []queue.Event
-	for i, seq := range []uint64{500, 501, 503, 900, 1156, 1157, 2000, 2001, 2600, 2700} {
+	for i, seq := range []uint64{500, 501, 503, 900, 1156, 1157, 2000, 1 << 40, 1<<40 + 1, 1 << 41} {
 		// The clock was set back at the sixth.
 		moment := time.Now().Truncate(time.Second).Add(time.Duration(i%5*2+i/5) * time.Minute)
 		events = append(events, queue.Event{Seq: seq, Time: moment, Kind: queue.Notice, User: ids[i%2]})
 		records = append(records, queue.EventRecord{Event: events[i]})
 	}
-	f.ok(f.Import(f.ctx, stream(append(records, queue.JournalRecord{Last: 3000}), nil)))
+	f.ok(f.Import(f.ctx, stream(append(records, queue.JournalRecord{Last: 1 << 42}), nil)))
 	f.answersQueries(events)
 	f.ok(f.Record(f.ctx, note("next")...))
-	list(f, "the next event", f.details(queue.EventQuery{After: 3000}), "next")
+	list(f, "the next event", f.details(queue.EventQuery{After: 1 << 42}), "next")
 
 	list(f, "after a Seq inside a gap", f.page(queue.Page{After: 123_456_789, Limit: 9}).IDs, ids[6])
 	f.deleteUser(ids[3])
