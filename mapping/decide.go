@@ -228,7 +228,7 @@ func (d *Decision) releaseLicenses() {
 	for _, name := range d.rules.Licenses {
 		_, held := d.Link.Licenses[name]
 		if due, known := d.desired.licenses[name]; held && known && !due {
-			d.addStep(Step{Op: ReleaseLicense, License: name, Revocation: true})
+			d.addStep(Step{Op: ReleaseLicense, License: name, Revocation: true, Harm: d.roleHarm()})
 		}
 	}
 }

@@ -13,7 +13,7 @@ type Harm string
 const (
 	// AccessLost is an active account that is disabled or deleted.
 	AccessLost Harm = "access"
-	// RoleLost is a role that is taken from a user who keeps access.
+	// RoleLost is a role or a licence that is taken from a user who keeps access.
 	RoleLost Harm = "role"
 	// FieldCleared is a value that is emptied.
 	FieldCleared Harm = "field"

@@ -247,3 +247,39 @@ func TestADeferralOutlastsARestartAReturnOfOthersAndARulesError(t *testing.T) {
 		want(t, "accounts", h.app.Logins(), "-clerk", "u0", "u1", "u2", "u3", "u4")
 	})
 }
+
+func TestTheBrakeCountsALicenceAsARole(t *testing.T) {
+	inProcess(t, memapp.Options{}, func(t *testing.T, h *harness) {
+		holders := func() (count int) {
+			for _, account := range h.app.Accounts() {
+				count += len(account.Licenses)
+			}
+			return count
+		}
+		start := func(group string) {
+			h.start(`license "Pro" {`, `when = contains(user.groups, "`+group+`")`, "}")
+		}
+		start("RPA")
+		h.createGroup("RPA", h.createUsers("u", 20)...)
+		h.settleClean()
+		start("RAP")
+		if held := h.held(); len(held) != 15 || holders() != 15 {
+			t.Fatalf("after a misspelt group, %d of 20 users have the licence and the brake holds %q, want 15 of each", holders(), held)
+		}
+		if counts := h.plan(h.rules...).Counts; counts[api.PlanReleaseLicense] != 15 || counts[api.PlanRevoke] > 0 {
+			t.Errorf("the plan has the counts %v, want 15 licences to release", counts)
+		}
+		start("RPA")
+		want(t, "held once the config is right", h.held())
+		if holders() != 20 {
+			t.Errorf("%d users have the licence again, want 20", holders())
+		}
+		start("RAP")
+		h.settleClean()
+		h.release()
+		h.settleClean()
+		if holders() != 0 {
+			t.Errorf("%d users have the licence after a release, want none", holders())
+		}
+	})
+}

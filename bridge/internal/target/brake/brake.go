@@ -148,7 +148,7 @@ func (b *Brake) presentLimit(ctx context.Context) (int, error) {
 }
 
 var describeHarm = map[link.Harm]string{
-	link.AccessLost: "lost access", link.RoleLost: "lost a role", link.FieldCleared: "had a field cleared", link.DisabledDeleted: "had a disabled account deleted",
+	link.AccessLost: "lost access", link.RoleLost: "lost a role or a licence", link.FieldCleared: "had a field cleared", link.DisabledDeleted: "had a disabled account deleted",
 }
 
 // engage turns the brake on for a harm. The caller holds b.mu.

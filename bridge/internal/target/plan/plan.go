@@ -148,7 +148,7 @@ func (p *planner) sumUp() {
 			concerned[key] = true
 			plan.Counts[change.Action]++
 		}
-		if strings.HasSuffix(change.Detail, heldNote) || change.Action == api.PlanRevoke || change.Action == api.PlanDelete || change.Action == api.PlanRemoveRole {
+		if strings.HasSuffix(change.Detail, heldNote) || change.Action == api.PlanRevoke || change.Action == api.PlanDelete || change.Action == api.PlanRemoveRole || change.Action == api.PlanReleaseLicense {
 			losingAccess[change.UserID] = true
 		}
 	}

@@ -66,6 +66,8 @@ func (r *recorder) noteHeld(ctx context.Context) error {
 				r.add(about, api.PlanChange, "clear "+strings.Join(step.Cleared(), ", ")+heldNote)
 			case mapping.RemoveRole:
 				r.add(about, api.PlanRemoveRole, describeRole(step.Role)+heldNote)
+			case mapping.ReleaseLicense:
+				r.add(about, api.PlanReleaseLicense, link.Pool(step.License).Describe()+heldNote)
 			case mapping.Delete:
 				r.add(about, api.PlanDelete, user.Decision.Reason+heldNote)
 			default:
