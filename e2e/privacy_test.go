@@ -127,10 +127,11 @@ func TestADeletedUserIsPurgedButTheirAccountStaysTheirs(t *testing.T) {
 		purged, stuck := b.CreateUser("augusta", object{"externalId": "employee-1815"}), b.CreateUser("undeletable")
 		b.SettleClean("app")
 		account := app.account("augusta").ID
-		app.SetFault(bridgetest.Answer(http.StatusBadRequest, isWriteWith(app.account("undeletable").ID)))
-		b.DeleteUser(stuck)
 		b.Set(purged, "userName", "byron")
 		b.Set(purged, "userName", "augusta")
+		b.SettleClean("app")
+		app.SetFault(bridgetest.Answer(http.StatusBadRequest, isWriteWith(app.account("undeletable").ID)))
+		b.DeleteUser(stuck)
 		b.DeleteUser(purged)
 		bridgetest.Eventually(t, "nothing personal is kept", func() bool {
 			text := storeContents(t, b)
