@@ -31,7 +31,14 @@ func (d *Decision) wantedAgain(removal link.Removal) bool {
 	return held || due
 }
 
+// pruneRemovals forgets the removal of what is due again. If the app may have ignored it, the
+// role stays on record, or nothing would take it away when it ends before it was given anew.
 func (d *Decision) pruneRemovals() {
+	for _, removal := range d.Link.Removals {
+		if _, held := d.Link.Roles[removal.Role.ID]; !held && removal.License == "" && removal.Unproven() && d.wantedAgain(removal) {
+			d.Link.SetRole(removal.Role.ID, link.Grant{Name: removal.Role.Name, Group: removal.Group, Unconfirmed: true})
+		}
+	}
 	prune(d, d.Link.Removals, func(_ string, removal link.Removal) bool { return d.wantedAgain(removal) })
 }
 

@@ -68,6 +68,25 @@ func TestAnIgnoredRemovalIsOverdueUntilTheAppShowsIt(t *testing.T) {
 	}
 }
 
+func TestAnIgnoredRemovalIsNotForgottenWhileTheRoleIsDueAgain(t *testing.T) {
+	inProcess(t, memapp.Options{}, func(t *testing.T, h *harness) {
+		h.start()
+		ada := h.createUser("ada")
+		admins := h.createGroup("admins", ada)
+		h.setActive(false, ada)
+		h.settleClean()
+		h.inject("RemoveRole", "", memapp.Fault{Ignore: true})
+		h.removeMember(admins.ID, ada)
+		h.addMember(admins.ID, ada)
+		h.settleClean()
+		h.app.SetFault(nil)
+		h.removeMember(admins.ID, ada)
+		h.setActive(true, ada)
+		h.settleClean()
+		want(t, "admins", h.app.Members("admins"))
+	})
+}
+
 func TestARemovalThatTheAppCannotShowIsUnreadable(t *testing.T) {
 	inProcess(t, memapp.Options{HidesGrants: true}, func(t *testing.T, h *harness) {
 		h.start()
