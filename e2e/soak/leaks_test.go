@@ -43,6 +43,27 @@ func measure(t *testing.T, b *bridgetest.Bridge) usage {
 	}
 }
 
+// heapWatch reads the heap goal through a round. A single reading would not do, as Badger
+// holds tens of MiB for some seconds each time it writes a table. A nil heapWatch does nothing.
+type heapWatch struct {
+	goals []float64
+	last  time.Time
+}
+
+func (w *heapWatch) read(t *testing.T, b *bridgetest.Bridge) {
+	if w != nil && time.Since(w.last) >= time.Second {
+		w.goals, w.last = append(w.goals, usageNow(t, b).heapMiB), time.Now()
+	}
+}
+
+// lowestIn returns the usage with the round's lowest heap goal.
+func (w *heapWatch) lowestIn(u usage) usage {
+	if w != nil {
+		u.heapMiB = slices.Min(append(w.goals, u.heapMiB))
+	}
+	return u
+}
+
 func usageNow(t *testing.T, b *bridgetest.Bridge) usage {
 	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, b.AdminURL()+"/metrics", http.NoBody)
 	must(t, err)

@@ -62,6 +62,8 @@ type soak struct {
 	bridge         *bridgetest.Bridge
 	idp            *idp
 	departments    []*department
+	// heap is set in a steady round.
+	heap *heapWatch
 }
 
 func newSoak(t *testing.T, store bridgetest.Store) *soak {
@@ -104,9 +106,12 @@ func testSoak(t *testing.T, store bridgetest.Store) {
 		began := time.Now()
 		s.recorder.log("round %d", round)
 		steady := round > *rounds-*steadyRounds
+		if steady {
+			s.heap = &heapWatch{}
+		}
 		// One round in four has consistent apps. There the apps must equal the model the moment that the bridge has settled.
 		s.runRound(roundPlan{keepBridge: steady, consistent: round%4 == 1, restore: !steady && round%*restoreEvery == 0})
-		samples = append(samples, measure(t, s.bridge))
+		samples = append(samples, s.heap.lowestIn(measure(t, s.bridge)))
 		t.Logf("round %d: %.0f s, %d users; %v", round, time.Since(began).Seconds(), s.userCount(), samples[round-1])
 	}
 	s.bridge.Stop()
@@ -307,6 +312,7 @@ func (s *soak) settle() {
 	for deadline := time.Now().Add(settleTimeout); ; <-tick.C {
 		status, err := api.Call[api.Status](s.t.Context(), s.bridge.Admin(), http.MethodGet, "/status", nil)
 		must(s.t, err)
+		s.heap.read(s.t, s.bridge)
 		if status.Settled {
 			return
 		}
