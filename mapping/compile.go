@@ -77,6 +77,7 @@ func Compile(spec Spec, description plugins.Description) (*Rules, hcl.Diagnostic
 	}
 
 	rules.reads, rules.groupTexts, rules.CanDisable = c.reads, c.groupTexts, description.CannotDisable == ""
+	rules.invites = description.Invites
 	rules.Licenses = slices.Sorted(maps.Keys(rules.licenses))
 	rules.nameAttributes()
 	rules.ownMatching, rules.kinds = description.OwnMatching, rules.classifyAttributes()

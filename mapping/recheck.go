@@ -2,6 +2,8 @@ package mapping
 
 import (
 	"cmp"
+	"maps"
+	"time"
 
 	"github.com/scimbridge/scimbridge/internal/link"
 	"github.com/scimbridge/scimbridge/plugins"
@@ -76,4 +78,17 @@ func (d *Decision) Rechecked(current link.Account, recheck *link.Recheck, accoun
 		}
 	}
 	return next
+}
+
+// RecheckRename returns the rechecks of a link whose account is gone or revoked. An unconfirmed rename may
+// have left an account with another id, which no search shows yet. That is looked for like a late create's.
+func (d *Decision) RecheckRename(current link.Account, now time.Time) *link.Recheck {
+	if current.Recheck == nil || len(d.rules.Claims(current.Sent)) == 0 {
+		return current.Recheck
+	}
+	renamed := Overlay(current.Attributes, current.Sent)
+	create := link.UncertainCreate{
+		Creation: link.Creation{Attributes: renamed}, Claims: d.rules.Claims(renamed), Count: 1, Roles: maps.Clone(current.Roles), Sent: current.Recheck.Since,
+	}
+	return current.Recheck.Merge(&link.Recheck{Since: now, Creates: []link.UncertainCreate{create}})
 }

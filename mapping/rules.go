@@ -16,6 +16,8 @@ type Rules struct {
 	Licenses []string
 	// CanDisable is set unless the connector can only delete.
 	CanDisable bool
+	// invites is set if a rename may replace the account.
+	invites bool
 	// DeleteAfter is how long an account stays disabled before it is deleted. Zero
 	// means that it is never deleted.
 	DeleteAfter time.Duration

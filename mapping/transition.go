@@ -97,6 +97,9 @@ func (d *Decision) Confirm(intent link.Account, write Write, result plugins.Resu
 	if write.Op == RevokeStray {
 		return next // the result is about another account
 	}
+	if (write.Op == Disable || write.Op == Delete) && d.rules.invites && cmp.Or(result.Account.ID, next.Ref.ID) == next.Ref.ID {
+		next.Recheck = d.RecheckRename(next, at.Now)
+	}
 	next.Ref = plugins.Ref{
 		ID:   cmp.Or(result.Account.ID, next.Ref.ID),
 		Name: cmp.Or(result.Account.Name, next.Ref.Name),

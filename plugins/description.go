@@ -23,7 +23,8 @@ type Description struct {
 	// each account whose listed values differ before it reports them.
 	ListRespells bool
 	// Invites is set if an account can be [Account.Pending]. `explain` then reads the
-	// account before it says that the user has access.
+	// account before it says that the user has access. The bridge also reckons
+	// that a rename which was cut short may have sent a new invitation.
 	Invites bool
 
 	// OnDeactivate and OnDelete are the defaults; empty means [Disable].

@@ -114,6 +114,50 @@ func TestALeaversLateCreateIsRevoked(t *testing.T) {
 	}
 }
 
+// An invitation is renamed by sending a new one, which has another id.
+func TestALeaversAccountFromAnUnconfirmedRenameIsRevoked(t *testing.T) {
+	for name, c := range map[string]struct {
+		oldIsGone, deleted bool
+		left               []string
+	}{
+		"the old account is gone":                  {oldIsGone: true, left: []string{"-lovelace"}},
+		"the old account is gone, and the user":    {oldIsGone: true, deleted: true},
+		"the old account is left, and is disabled": {left: []string{"-ada"}},
+		"the old account is left, and is deleted":  {deleted: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			inProcess(t, memapp.Options{SearchLag: time.Minute, Invites: true}, func(t *testing.T, h *harness) {
+				h.start(`on_delete = "delete"`)
+				ada := h.createUser("ada")
+				h.settleClean()
+				h.inject("Update", "", memapp.Fault{Err: memapp.ErrNoReply})
+				h.renameUser(ada, "lovelace")
+				_, err := h.app.Create(t.Context(), plugins.CreateRequest{Attributes: plugins.Attributes{memapp.Login: plugins.Text("lovelace")}})
+				check(t, err)
+				if c.oldIsGone {
+					h.app.DeleteAccount("ada")
+				}
+				if c.deleted {
+					h.deleteUser(ada)
+				} else {
+					h.setActive(false, ada)
+				}
+				h.app.SetFault(nil)
+				time.Sleep(30 * time.Second)
+				if leaver := h.leaver("lovelace"); !leaver.State.Open() {
+					t.Errorf("the report says %+v, while the new account is active", leaver)
+				}
+				time.Sleep(2 * lastRecheck)
+				active := slices.DeleteFunc(h.app.Accounts(), func(account plugins.Account) bool { return !account.Active })
+				if len(active) > 0 || len(h.app.Logins()) != len(c.left) {
+					t.Errorf("got the accounts %v, want %v", h.app.Logins(), c.left)
+				}
+				h.wantLeaver("lovelace", api.LeaverConfirmed)
+			})
+		})
+	}
+}
+
 func TestACreateThatNeverLandsEndsAsNoAccount(t *testing.T) {
 	inProcess(t, memapp.Options{}, func(t *testing.T, h *harness) {
 		h.start()

@@ -17,6 +17,7 @@ const pageSize = 100
 // Describe implements [plugins.Connector].
 func (a *App) Describe() plugins.Description {
 	return plugins.Description{
+		Invites: a.options.Invites,
 		Attributes: []plugins.Attribute{
 			{Name: Login, Default: "user.userName", Required: true, Match: true},
 			{Name: "title", Default: "user.title"},

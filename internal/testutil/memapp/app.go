@@ -32,6 +32,8 @@ type Options struct {
 	CannotList string
 	// ListsOnly, if not zero, cuts the listing off after so many accounts, which the connector says.
 	ListsOnly int
+	// Invites has the connector say that its accounts begin as invitations.
+	Invites bool
 	// HidesActive has the app not show whether an account is active.
 	HidesActive bool
 	// AllowsTwins lets two accounts have one login.

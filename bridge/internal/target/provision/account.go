@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/scimbridge/scimbridge/internal/link"
 	"github.com/scimbridge/scimbridge/mapping"
@@ -183,6 +184,7 @@ func (u *UserSync) deleteExpired(ctx context.Context, step mapping.Step) error {
 
 // noteDeleted is for an unconfirmed delete that turns out to have arrived.
 func (u *UserSync) noteDeleted() {
+	u.Link.Recheck = u.Decision.RecheckRename(u.Link, time.Now())
 	u.Link = u.Decision.Deleted(u.Link, u.times())
 	u.journalDelete()
 }

@@ -1,9 +1,11 @@
 package provision
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -66,6 +68,7 @@ func (u *UserSync) provision(ctx context.Context) error {
 
 func (u *UserSync) forgetAccount() {
 	before := u.Link
+	before.Recheck = u.Decision.RecheckRename(before, time.Now())
 	u.Link = before.Unlinked()
 	u.Link.Waiting, u.Link.BlockedBy, u.Link.RestoreHold, u.Link.Accepted = before.Waiting, before.BlockedBy, before.RestoreHold, before.Accepted
 	u.Link.Doubts, u.Link.CreateAnyway, u.Link.Wants = before.Doubts, before.CreateAnyway, before.Wants
@@ -109,7 +112,7 @@ func (u *UserSync) create(ctx context.Context, earlier *link.Creation) error {
 
 	write := mapping.Write{Step: mapping.Step{Op: mapping.Provision}, CreateKey: uuid.NewString(), Grants: grants}
 	if earlier != nil {
-		write.CreateKey = earlier.Key
+		write.CreateKey = cmp.Or(earlier.Key, write.CreateKey)
 	}
 	password := u.firstPassword()
 	err = u.write(ctx, write, func(app AppWriter) (plugins.Result, error) {
