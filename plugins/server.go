@@ -46,6 +46,7 @@ type server struct {
 	opening   atomic.Bool
 	connector atomic.Pointer[Connector]
 	source    atomic.Pointer[Source]
+	reads     sourceReads
 	calls     sync.Map // the id of a running call → its *waitTimer
 	roleLocks keyedLock
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"unicode/utf8"
 
 	"github.com/scimbridge/scimbridge/internal/plugin/pb"
@@ -38,7 +39,7 @@ func (s *server) Read(stream pb.Connector_ReadServer) error {
 		if err != nil {
 			return err
 		}
-		page, err := limited(ctx, s, readRequest, func() (ReadResponse, error) { return (*source).Read(ctx, req) })
+		page, err := limited(ctx, s, readRequest, func() (ReadResponse, error) { return s.reads.inTurn(ctx, *source, req) })
 		if err != nil {
 			return err
 		}
@@ -49,6 +50,19 @@ func (s *server) Read(stream pb.Connector_ReadServer) error {
 		return err
 	}
 	return stream.Send(out)
+}
+
+// sourceReads keeps a source to one read at a time. The bridge may begin a read while one that it has cancelled still runs.
+type sourceReads struct{ mu sync.Mutex }
+
+func (r *sourceReads) inTurn(ctx context.Context, source Source, req ReadRequest) (ReadResponse, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	// A cancelled read that comes late must not undo the start of the next.
+	if err := ctx.Err(); err != nil {
+		return ReadResponse{}, err
+	}
+	return source.Read(ctx, req)
 }
 
 // encodePage does without the reflection of pb.Encode, which would be most of a large read's time.
